@@ -7,6 +7,7 @@ import socket
 import subprocess
 import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from datetime import UTC, datetime, timedelta
 from ipaddress import ip_address
@@ -29,6 +30,8 @@ def record(row, **changes):
 class Reader:
     """Reads a line's source in the service's order. `position` is as of the last batch, through JSON."""
 
+    timeout = 0.02
+
     def __init__(self, folder, source, position=None, passive=False, **keys):
         line = load_line(write_line(folder, source=json.dumps(source), **keys))
         self.source = line.source.open(line.columns, position, passive=passive)
@@ -41,7 +44,7 @@ class Reader:
         self.source.close()
 
     def step(self, acknowledge=True):
-        batch = self.source.read(0.02)
+        batch = self.source.read(self.timeout)
         if batch is not None:
             self.position = json.loads(json.dumps(self.source.position(), allow_nan=False))
             if acknowledge:
@@ -66,6 +69,16 @@ class Reader:
         """Every weight so far, once `last` is among them. Order is kept, so no other is still to come."""
         self.wait(lambda _: any(last in batch.values[:, 0] for batch in self._batches))
         return self.rows(0).values[:, 0].tolist()
+
+
+class PollingReader(Reader):
+    """It never lets `read` wait, and takes each step on another thread."""
+
+    timeout = 0
+
+    def step(self, acknowledge=True):
+        with ThreadPoolExecutor() as pool:
+            return pool.submit(super().step, acknowledge).result()
 
 
 def certify(folder, name):

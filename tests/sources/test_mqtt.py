@@ -2,6 +2,7 @@ import json
 import signal
 import socket
 import subprocess
+import time
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -9,7 +10,7 @@ import pytest
 
 from monitor.chart.batch import Defect
 from monitor.errors import ConfigError
-from tests.sources.servers import START, Reader, record
+from tests.sources.servers import START, PollingReader, Reader, record
 
 TAGS = {"weight": "press/weight", "pressure": "press/pressure"}
 
@@ -60,6 +61,36 @@ def test_message_at_any_qos_or_with_properties_is_read(mosquitto, tmp_path, qos,
         while not sent.is_published():
             assert sender.loop() == 0
         assert reader.weights_until(1) == [1]
+
+
+@pytest.mark.parametrize("protocol", [5, "3.1.1"])
+def test_plain_message_takes_the_short_way_past_paho(mosquitto, tmp_path, monkeypatch, protocol):
+    monkeypatch.setattr(
+        "monitor.sources.mqtt.client.QuickClient._usual_way",
+        lambda *_: pytest.fail("paho's insides have changed; mend QuickClient._handle_publish"),
+    )
+    with Reader(tmp_path, mosquitto.source(topic="rows", protocol=protocol)) as reader:
+        mosquitto.publish("rows", [record(1)])
+        assert reader.weights_until(1) == [1]
+
+
+def test_polling_through_a_lost_broker_stops_expecting_a_replay(mosquitto, tmp_path, monkeypatch, until):
+    monkeypatch.setattr("monitor.sources.mqtt.repeats._REPLAY_WAIT", 0.05)
+    coarse = {"weight": 1, "pressure": 2}
+    with PollingReader(tmp_path, mosquitto.source(topic="rows")) as reader:
+        mosquitto.process.send_signal(signal.SIGUSR1)
+        until((mosquitto.folder / "mosquitto.db").exists)
+        mosquitto.publish("rows", [coarse])
+        reader.rows(1)
+        mosquitto.stop(kill=True)  # back to the save, so it uses the same packet id again
+        reader.wait(lambda status: not status.connected)
+        mosquitto.start()
+        reader.wait(lambda status: status.connected)
+        idle_at = time.monotonic() + 0.1
+        reader.wait(lambda _: time.monotonic() > idle_at)
+        reader.step()
+        mosquitto.publish("rows", [coarse, coarse | {"weight": 9}])
+        assert reader.weights_until(9) == [1, 1, 9]
 
 
 def test_repeat_is_dropped_but_a_shared_or_late_time_is_not(mosquitto, tmp_path):

@@ -5,14 +5,15 @@ from monitor.chart.batch import Batch, Columns, Defect
 from monitor.errors import ConfigError
 from monitor.sources.join import Join
 from monitor.sources.opcua.sampling import Change, OnInterval, OnTrigger, Report
-from tests.sources.servers import START, Plc, Reader, record
+from tests.sources.servers import START, Plc, PollingReader, Reader, record
 
 COUNT = "ns=2;s=count"
 
 
-def test_trigger_gives_each_of_many_quick_parts_its_own_values_and_time(plc, tmp_path):
+@pytest.mark.parametrize("reading", [Reader, PollingReader])
+def test_trigger_gives_each_of_many_quick_parts_its_own_values_and_time(plc, tmp_path, reading):
     parts = [record(row, pressure=500 + row // 10) for row in range(140)]
-    with Reader(tmp_path, plc.source(trigger=COUNT)) as reader:
+    with reading(tmp_path, plc.source(trigger=COUNT)) as reader:
         for part in parts:
             plc.make(part)
         rows = reader.rows(140)

@@ -11,7 +11,7 @@ from paho.mqtt.enums import MQTTErrorCode, MQTTProtocolVersion
 class Message(NamedTuple):
     topic: str
     payload: bytes
-    packet: int  # its id, or 0 at QoS 0
+    packet_id: int  # 0 at QoS 0
     redelivered: bool
     retained: bool
     arrival: float
@@ -20,7 +20,8 @@ class Message(NamedTuple):
 class QuickClient(Client):
     """paho builds each message's MQTT 5 properties, which costs more than scoring its row does.
 
-    This passes over them. It leans on paho's insides, so whatever it does not expect takes paho's own way.
+    paho has no public way to pass over them, so this overrides a private method. Whatever it does not expect
+    takes paho's own way, and a test fails if plain messages come to take it.
     """
 
     def deliver_to(self, receive: Callable[[Message], None]) -> None:

@@ -1,8 +1,7 @@
 """The session with the broker.
 
-paho runs on the line's own thread: a second thread would only contend for the interpreter,
-and a line that is busy simply leaves messages with the broker. Only connecting, which can block, is done
-aside.
+paho runs on whichever thread reads the line: one of its own would only contend for the interpreter, and a
+line that is busy simply leaves messages with the broker. Only connecting, which can block, is done aside.
 """
 
 import selectors
@@ -11,7 +10,7 @@ import ssl
 import threading
 import time
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from concurrent.futures import Future, wait
 from contextlib import suppress
 from typing import Any
@@ -28,14 +27,14 @@ from monitor.sources.live import Backoff, Link
 from monitor.sources.mqtt.client import Message, QuickClient
 from monitor.sources.mqtt.settings import MqttSettings
 
-_KEEPALIVE = 30
+_KEEPALIVE = 30  # seconds, as are the next two
 _HANDSHAKE = 15.0
 _STEADY = 5.0  # a connection that ends sooner does not reset the back-off
 # A broker sends only this many ahead of the acknowledgements. Mosquitto's own 20 would mean 20 rows a commit.
 _WINDOW = 10_000
 _MOST_BYTES = 16 << 20
 _MOST_READS = 3000  # between two batches; more than a batch, so that `waiting` shows a backlog
-_UNSUPPORTED_VERSION = 132
+_UNSUPPORTED_VERSION, _BAD_LOGIN, _NOT_AUTHORIZED = 132, 134, 135
 _Selector = getattr(selectors, "PollSelector", selectors.SelectSelector)  # select fails past 1024 files
 
 
@@ -56,7 +55,8 @@ class Connection:
         self._selector = _Selector()
         self._client: Client | None = None
         # A secret or a certificate that is missing at the start is a mistake in the config, and is raised.
-        self._opening: Future[Client] | None = self._open(self._new_client())
+        client = self._new_client()
+        self._opening: Future[Client] | None = self._open(lambda: client)
 
     @property
     def waiting(self) -> int:
@@ -73,6 +73,8 @@ class Connection:
         self._step(0)
         while not self._waiting and (left := deadline - time.monotonic()) > 0:
             self._step(left)
+        if not self._waiting:
+            return []
         messages = [self._waiting.popleft() for _ in range(min(most, len(self._waiting)))]
         self._bytes -= sum(len(message.payload) for message in messages)
         return messages
@@ -81,9 +83,9 @@ class Connection:
         """For what the last `receive` gave. Packet ids mean nothing to a later connection."""
         if client := self._client:
             for message in messages:
-                if message.packet:
-                    client.ack(message.packet, 1)
-            client.loop_write()
+                if message.packet_id:
+                    client.ack(message.packet_id, 1)
+            _send(client)
 
     def publish(self, topic: str, payload: bytes) -> None:
         if self._client:
@@ -108,33 +110,33 @@ class Connection:
             self._lost(self._cause or self._silent_cause())
 
     def _exchange(self, client: Client, timeout: float) -> None:
-        client.loop_write()
-        stream: Any = client.socket()
+        _send(client)
+        flowing = False  # the last read gave a message, so the next is tried without asking first
         for _ in range(_MOST_READS):
             if not client.socket() or len(self._waiting) >= _WINDOW or self._bytes >= _MOST_BYTES:
                 break
+            if not (flowing or self._readable(client, timeout)):
+                break
             before = len(self._waiting)
             client.loop_read()
-            if len(self._waiting) == before and client.socket():
-                decrypted = isinstance(stream, ssl.SSLSocket) and stream.pending()
-                if not (decrypted or self._selector.select(0 if client.want_write() else timeout)):
-                    break
-            timeout = 0
+            flowing, timeout = len(self._waiting) > before, 0
         client.loop_misc()
         if not self._subscribed and (self._cause or time.monotonic() > self._since + _HANDSHAKE):
             self._cause = self._cause or "the broker does not answer; check `port` and `tls`"
             _hang_up(client)
 
+    def _readable(self, client: Client, timeout: float) -> bool:
+        stream = client.socket()
+        decrypted = isinstance(stream, ssl.SSLSocket) and stream.pending()
+        return bool(decrypted or self._selector.select(0 if client.want_write() else timeout))
+
     def _connect(self, timeout: float) -> None:
         if self._opening is None:
             if (pause := self._next_try - time.monotonic()) > 0:
-                time.sleep(min(pause, timeout))
+                if timeout:  # even a sleep of 0 hands the interpreter to another thread
+                    time.sleep(min(pause, timeout))
                 return
-            try:
-                self._opening = self._open(self._new_client())
-            except ConfigError as error:
-                self._lost(str(error))
-                return
+            self._opening = self._open(self._new_client)
         if not wait([self._opening], timeout).done:
             return
         opened, self._opening = self._opening, None
@@ -178,11 +180,12 @@ class Connection:
         client.on_connect, client.on_subscribe = self._on_connect, self._on_subscribe
         client.on_disconnect = self._on_disconnect
         client.deliver_to(self._on_message)
-        client.on_socket_open = _send_at_once
+        client.on_socket_open = _set_no_delay
         client.on_socket_register_write = lambda *_: None  # with this set, paho writes only in `loop_write`
         return client
 
-    def _open(self, client: Client) -> Future[Client]:
+    def _open(self, make_client: Callable[[], Client]) -> Future[Client]:
+        """Making the client is done aside too: it reads the secret's file and the certificates."""
         opened: Future[Client] = Future()
         options: dict[str, Any] = {}
         if self._version_5:
@@ -193,6 +196,7 @@ class Connection:
 
         def connect() -> None:
             try:
+                client = make_client()
                 client.connect(*self._settings.address, _KEEPALIVE, **options)
                 opened.set_result(client)
             except Exception as error:
@@ -204,7 +208,8 @@ class Connection:
     def _on_connect(self, client: Client, _: Any, flags: ConnectFlags, reason: ReasonCode, __: Any) -> None:
         if reason.is_failure:
             self._version_5 &= reason.value != _UNSUPPORTED_VERSION
-            advice = "; check `username` and `password`" if reason.value in (134, 135) else ""
+            login = reason.value in (_BAD_LOGIN, _NOT_AUTHORIZED)
+            advice = "; check `username` and `password`" if login else ""
             self._cause = f"the broker refused the connection ({reason}){advice}"
             return
         self.number, self.resumed = self.number + 1, flags.session_present
@@ -232,7 +237,12 @@ class Connection:
             self._cause = f"the broker ended the connection ({reason})"
 
 
-def _send_at_once(_: Client, __: Any, stream: Any) -> None:
+def _send(client: Client) -> None:
+    if client.want_write():
+        client.loop_write()
+
+
+def _set_no_delay(_: Client, __: Any, stream: Any) -> None:
     stream.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
 
 
@@ -247,6 +257,8 @@ def _hang_up(client: Client) -> None:
 
 
 def _explain(error: BaseException) -> str:
+    if isinstance(error, ConfigError):
+        return str(error)
     if isinstance(error, ssl.SSLCertVerificationError):
         return f"the broker's certificate is refused ({error.verify_message}); check `host` and `tls.ca`"
     if isinstance(error, ssl.SSLError):

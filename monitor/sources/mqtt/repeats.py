@@ -20,11 +20,11 @@ import numpy as np
 from monitor.arrays import Bools, Floats
 from monitor.sources.mqtt.client import Message
 
-REMEMBERED = 16_384
-STORED = 512  # or the last few batches if they are more: their acknowledgements may not have arrived
+_REMEMBERED = 16_384
+_STORED = 512  # or the last few batches if they are more: their acknowledgements may not have arrived
 _BATCHES = 4
 _REPLAY_WAIT = 10.0  # a replay comes at once, so after this many idle seconds none is coming
-_EDGE_FROM = 255
+_EDGE_FROM = 255  # of the oldest times that are remembered
 
 
 class Repeats:
@@ -59,7 +59,7 @@ class Repeats:
             later[np.unique(digests, return_index=True)[1]] = False
             known |= later & timed
         if not timed.all():
-            known &= timed | [bool(m.packet) and (m.redelivered or self._resumed) for m in messages]
+            known &= timed | [bool(m.packet_id) and (m.redelivered or self._resumed) for m in messages]
         new = ~known
         if self._replaying or any(message.retained for message in messages):
             new &= ~self._forgotten(messages, times, new & timed)
@@ -68,7 +68,7 @@ class Repeats:
 
     def state(self) -> dict[str, Any]:
         if self._state is None:
-            kept = slice(-max(STORED, sum(self._batches)), None)
+            kept = slice(-max(_STORED, sum(self._batches)), None)
             self._state = {
                 "digests": b64encode(self._digests[kept].tobytes()).decode(),
                 "edge": _edge(self._times[kept]),
@@ -96,14 +96,14 @@ class Repeats:
             return
         if self._first is None and len(known := times[~np.isnan(times)]):
             self._first = float(known.min())
-        self._digests = np.concatenate([self._digests, digests])[-REMEMBERED:]
-        self._times = np.concatenate([self._times, times])[-REMEMBERED:]
+        self._digests = np.concatenate([self._digests, digests])[-_REMEMBERED:]
+        self._times = np.concatenate([self._times, times])[-_REMEMBERED:]
         self._count += len(digests)
         self._batches.append(len(digests))
         self._state = None
 
     def _digest(self, message: Message, timed: bool) -> bytes:
-        head = message.topic if timed else f"{message.topic}#{self._session}#{message.packet}"
+        head = message.topic if timed else f"{message.topic}#{self._session}#{message.packet_id}"
         return blake2b(head.encode() + b"\0" + message.payload, digest_size=8).digest()
 
 

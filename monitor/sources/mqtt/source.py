@@ -19,7 +19,7 @@ from monitor.sources.protocol import Position, SourceStatus
 from monitor.sources.records import Decoder
 
 _MOST_MESSAGES = 2000  # in a batch
-_FIRST_TRY = 3.0
+_FIRST_TRY = 3.0  # seconds
 
 
 class MqttSource:
@@ -28,14 +28,11 @@ class MqttSource:
         # A line that only looks has a session of its own. 23 letters and digits suit every broker.
         self._own_id: str = position.get("client_id") or f"depthmonitor{secrets.token_hex(6)[:11]}"
         client_id = self._own_id if passive else settings.client_id or self._own_id
-        obsolete = [topic for topic in position.get("topics", []) if topic not in settings.subscriptions]
+        self._topics = settings.subscriptions
+        obsolete = [topic for topic in position.get("topics", []) if topic not in self._topics]
         self._connection = Connection(settings, client_id, obsolete, passive)
         self._repeats = Repeats(position.get("repeats", {}))
-        form = "sparkplug" if settings.sparkplug else "tags" if settings.tags else "rows"
-        self._reads = [form, *settings.subscriptions, *settings.tags, *columns.variables]
-        if settings.sparkplug:
-            self._reads += [settings.sparkplug.device or "", *settings.sparkplug.metrics.values()]
-            self._reads += [*columns.texts, *columns.numbers]
+        self._reads = _what_is_read(settings, columns)
         self._payloads = self._payloads_for(
             columns, position["payloads"] if position.get("reads") == self._reads else {}
         )
@@ -43,39 +40,40 @@ class MqttSource:
         self._new_line = not position.get("repeats")
         self._complaints = Complaints(settings.place)
         self._unacknowledged: list[Message] = []
-        self._connection_number, self._heard = 0, time.monotonic()
+        self._connection_number = 0
+        self._heard = self._waiting_since = time.monotonic()
         self._connection.settle(_FIRST_TRY)
 
     def read(self, timeout: float) -> Batch:
         connection = self._connection
         if self._passive:
-            connection.acknowledge(self._unacknowledged)
+            self._acknowledge()
         messages = self._unacknowledged = connection.receive(timeout, _MOST_MESSAGES)
         now = time.monotonic()
+        waited, self._waiting_since = now - self._waiting_since, now
         if connection.number != self._connection_number:
-            self._connection_number, self._heard = connection.number, now
+            self._connection_number, self._heard, waited = connection.number, now, 0
             self._repeats.connected(connection.resumed)
         if messages:
             self._heard = now
             return self._payloads.rows(messages, self._sift)
         if not connection.link.connected:
             return self._nothing
-        self._repeats.idle(timeout)
+        self._repeats.idle(waited)
         return self._payloads.quiet(now - self._heard) or self._nothing
 
     def position(self) -> Position:
         return {
             "type": "mqtt",
             "client_id": self._own_id,
-            "topics": self._settings.subscriptions + self._connection.obsolete,
+            "topics": self._topics + self._connection.obsolete,
             "reads": self._reads,
             "payloads": self._payloads.state(),
             "repeats": self._repeats.state(),
         }
 
     def acknowledge(self, results: Results) -> None:
-        self._connection.acknowledge(self._unacknowledged)
-        self._unacknowledged = []
+        self._acknowledge()
 
     def status(self) -> SourceStatus:
         problem = self._connection.link.problem
@@ -84,6 +82,11 @@ class MqttSource:
 
     def close(self) -> None:
         self._connection.close()
+
+    def _acknowledge(self) -> None:
+        self._connection.acknowledge(self._unacknowledged)
+        if self._unacknowledged:  # until now the broker may have been waiting for the line
+            self._unacknowledged, self._waiting_since = [], time.monotonic()
 
     def _payloads_for(self, columns: Columns, state: Position) -> Payloads:
         if self._settings.sparkplug:
@@ -101,3 +104,13 @@ class MqttSource:
         if not (self._new_line and self._connection_number == 1) and np.isnan(times).any():
             new &= ~(np.isnan(times) & [message.retained for message in messages])
         return new
+
+
+def _what_is_read(settings: MqttSettings, columns: Columns) -> list[str]:
+    """Held values and aliases are taken from a position only while this is the same."""
+    form = "sparkplug" if settings.sparkplug else "tags" if settings.tags else "rows"
+    reads = [form, *settings.subscriptions, *settings.tags, *columns.variables]
+    if settings.sparkplug:
+        reads += [settings.sparkplug.device or "", *settings.sparkplug.metrics.values()]
+        reads += [*columns.texts, *columns.numbers]
+    return reads

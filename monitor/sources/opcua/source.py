@@ -10,7 +10,7 @@ from monitor.sources.opcua.session import Session
 from monitor.sources.opcua.settings import OpcuaSettings
 from monitor.sources.protocol import Position, SourceStatus
 
-_FIRST_TRY = 3.0
+_FIRST_TRY = 3.0  # seconds
 
 
 class OpcuaSource:
@@ -29,7 +29,7 @@ class OpcuaSource:
         self._session.tried.wait(_FIRST_TRY)  # so that a line that is ready misses nothing
 
     def read(self, timeout: float) -> Batch:
-        rows = [self._nothing]
+        rows: list[Batch] = []
         deadline = time.monotonic() + timeout
         while True:
             connected = self._session.link.connected
@@ -37,8 +37,10 @@ class OpcuaSource:
                 rows += self._sampling.add(report)
             if not connected and not self._session.link.connected:
                 rows += self._sampling.finish()
-            if len(rows) > 1 or time.monotonic() >= deadline:
+            if rows:
                 return Batch.concatenate(rows)
+            if time.monotonic() >= deadline:
+                return self._nothing
 
     def position(self) -> Position:
         return self._input | {"sampling": self._sampling.state()}
