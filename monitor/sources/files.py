@@ -45,7 +45,8 @@ def _open(
     position: Position | None,
     follow: bool = False,
 ) -> Source:
-    from monitor.sources.tables.source import StandardInput, TableSource
+    from monitor.sources.tables.source import TableSource
+    from monitor.sources.tables.stdin import StandardInput
     from monitor.sources.tables.tail import Tail
 
     position = position if position and isinstance(position.get("files"), dict) else {}

@@ -12,7 +12,7 @@ from typing import Any
 
 from monitor.chart.batch import Batch, Columns
 from monitor.sources.cells.converter import Converter
-from monitor.sources.cells.paths import ABSENT, columns_of, decode, lookup
+from monitor.sources.cells.paths import ABSENT, columns_of, decode, decode_quickly, lookup
 from monitor.sources.cells.settings import CellSettings
 from monitor.sources.cells.times import written
 
@@ -24,6 +24,10 @@ def json_records(payload: bytes | str) -> list[Any] | None:
 
     What cannot be decoded stands in the list as something that is not a dict.
     """
+    if isinstance(whole := decode_quickly(payload), dict):
+        return [whole]
+    if isinstance(whole, list):
+        return whole
     if isinstance(payload, bytes):
         payload = payload.decode(json.detect_encoding(payload), "replace")
     text = payload.strip()

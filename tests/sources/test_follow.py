@@ -3,12 +3,14 @@
 import gzip
 import os
 import shutil
+import zlib
+from contextlib import closing
 
 import pytest
 
 from monitor.chart.batch import Columns
 from monitor.errors import DataError
-from monitor.sources.tables import feed, table, tail
+from monitor.sources.tables import bookmarks, feed, listing, source, table, tail
 from tests.sources.reading import drain, read, source_of, write
 
 COLUMNS = Columns(("n", "x"))
@@ -46,6 +48,7 @@ class Follower:
 @pytest.fixture(params=[False, True], ids=["running", "restarted"])
 def follow(request, until, monkeypatch):
     monkeypatch.setattr(tail, "GRACE", 0.02)
+    monkeypatch.setattr(source, "FULL_LOOK", 0.01)
     followers = []
     yield lambda path: followers.append(Follower(path, until, request.param)) or followers[-1]
     for follower in followers:
@@ -153,7 +156,7 @@ def test_follow_pattern_that_matches_rotated_names_reads_no_row_twice(tmp_path, 
 
 
 def test_follow_pattern_of_more_files_than_bookmarks_keeps_a_small_position(tmp_path, follow, monkeypatch):
-    monkeypatch.setattr(tail, "MOST_BOOKMARKS", 3)
+    monkeypatch.setattr(bookmarks, "MOST_BOOKMARKS", 3)
     follower = follow(tmp_path / "*.csv")
     for day in range(8):
         write(tmp_path, numbered(day, day + 1), f"{day}.csv")
@@ -172,11 +175,70 @@ def test_follow_misspelt_column_is_an_error_at_once(tmp_path):
         read(write(tmp_path, "n,y\n"), COLUMNS, follow=True)
 
 
+@pytest.mark.parametrize("name", ["log.csv", "*.csv"])
+@pytest.mark.parametrize("rest", ["", "3,0"], ids=["whole lines", "half a line"])
+def test_follow_with_nothing_new_reads_no_bytes_and_keeps_its_position(tmp_path, monkeypatch, name, rest):
+    monkeypatch.setattr(source, "FULL_LOOK", 1000)
+    path = write(tmp_path, numbered(0, 3) + rest, "log.csv")
+    with closing(source_of(tmp_path / name, COLUMNS, follow=True)) as reader:
+        drain(reader)
+        position = reader.position()
+        with monkeypatch.context() as idle:
+            idle.delattr(feed.FileFeed, "peek"), idle.delattr(feed.Feed, "peek")
+            assert (len(reader.read(0)), reader.position()) == (0, position)
+        append(path, "3,0.5\n".removeprefix(rest))
+        assert reader.read(0).values.tolist() == [[3, 0.5]]
+
+
+def test_follow_rewritten_with_the_same_size_and_time_is_noticed(tmp_path, follow):
+    os.utime(path := write(tmp_path, numbered(0, 3), "log.csv"), (1e9, 1e9))
+    follower = follow(path)
+    follower.expect(3)
+    os.utime(write(tmp_path, numbered(3, 6), "log.csv"), (1e9, 1e9))
+    follower.expect(6)
+
+
+@pytest.mark.parametrize("folder_shows_it", [True, False])
+def test_follow_pattern_in_a_quiet_folder_finds_a_new_file(tmp_path, follow, monkeypatch, folder_shows_it):
+    monkeypatch.setattr(listing, "_COARSEST_TICK", 0)
+    monkeypatch.setattr(listing, "_LONGEST_TRUST", 1000 if folder_shows_it else 0.05)
+    write(tmp_path, numbered(0, 2), "1.csv"), os.utime(tmp_path, (1e9, 1e9))
+    follower = follow(tmp_path / "*.csv")
+    follower.expect(2)
+    write(tmp_path, numbered(2, 4), "2.csv")
+    if not folder_shows_it:
+        os.utime(tmp_path, (1e9, 1e9))
+    follower.expect(4)
+
+
+def grown_row_by_row(path, header, lines):
+    path.write_text(header)
+    with closing(source_of(path, COLUMNS, follow=True)) as reader:
+        return [append(path, line + "\n") or reader.read(0).values[0, 1] for line in lines]
+
+
+@pytest.mark.parametrize(
+    ("header", "line"), [("", '{"n": 1, "x": 2.5}'), ("n;x\n", "1;987"), ("n,x\n", "987,1.234")]
+)
+def test_follow_rows_that_show_no_decimal_mark_are_not_read_again(tmp_path, monkeypatch, header, line):
+    looks, ahead = [], tail.Tail.ahead
+    monkeypatch.setattr(tail.Tail, "ahead", lambda *given: looks.append(given) or ahead(*given))
+    assert len(set(grown_row_by_row(tmp_path / "log.csv", header, [line] * 250))) == 1
+    assert len(looks) == 1
+
+
+def test_follow_decimal_mark_that_shows_late_decides_the_later_rows(tmp_path):
+    lines = ["1;987"] * 20 + ["1;987,5", "1;1.234"]
+    assert grown_row_by_row(tmp_path / "log.csv", "n;x\n", lines)[-2:] == [987.5, 1234]
+    with pytest.raises(DataError, match=r"`source\.decimal`"):
+        grown_row_by_row(tmp_path / "log.csv", "n;x\n", ["1;987"] * 20 + ["1;1.234"])
+
+
 def finished(path, position=None, columns=COLUMNS):
-    source = source_of(path, columns, position)
-    seen = [n for batch in drain(source) for n in batch.values[:, 0].tolist()]
-    source.close()
-    return seen, source.position()
+    reader = source_of(path, columns, position)
+    seen = [n for batch in drain(reader) for n in batch.values[:, 0].tolist()]
+    reader.close()
+    return seen, reader.position()
 
 
 @pytest.mark.parametrize("name", ["log.csv", "*.csv"])
@@ -190,6 +252,21 @@ def test_position_survives_a_moved_folder_and_a_file_that_grew(tmp_path, name):
     assert seen == []
     append(new / "log.csv", "2000,0.5\n")
     assert finished(new / name, position)[0] == [2000]
+
+
+def test_position_with_its_defaults_written_out_carries_on(tmp_path):
+    header = {"delimiter": ",", "names": ["n", "x"], "shape": [0, 2, 0], "rows": 2, "offset": 16}
+    usual = {"skipping": False, "partly": False, "encoding": "utf-8", "code_page": "cp1252"}
+    checksum = zlib.crc32(numbered(0, 2).encode())
+    files = {"path": "data.csv", "at": ["data.csv", 16, checksum, checksum], "inode": 1}
+    position = {
+        "files": files | {"table": header | usual, "done": [], "forgotten": None, "rotated": [1e9, None]},
+        "rows": {
+            "numbers": {"n": [".", 0.0], "x": [".", 0.5]},
+            "times": {"order": None, "elapsed": None, "zone": [0.0, 0.0, 0.0, 0.0]},
+        },
+    }
+    assert finished(write(tmp_path, numbered(0, 4)), position)[0] == [2, 3]
 
 
 def test_position_of_other_input_is_ignored(tmp_path):
@@ -215,7 +292,7 @@ def test_position_in_a_file_that_grew_keeps_its_latest_header(tmp_path, later_fi
     assert finished(tmp_path / "*.csv", position)[0] == [2]
 
 
-def test_follow_through_a_share_that_drops_out_repeats_nothing(tmp_path, follow, monkeypatch):
+def test_follow_through_a_share_that_drops_out_repeats_nothing(tmp_path, follow, monkeypatch, until):
     def fail(*_):
         raise OSError(5, "Input/output error")
 
@@ -223,6 +300,7 @@ def test_follow_through_a_share_that_drops_out_repeats_nothing(tmp_path, follow,
     follower.expect(3)
     with monkeypatch.context() as outage:
         outage.setattr(feed.FileFeed, "peek", fail)
+        until(lambda: follower.look() and follower.source.status().problem)
         for _ in range(3):
             follower.expect(3)
         assert "Input/output error" in follower.source.status().problem

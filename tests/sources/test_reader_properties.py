@@ -123,6 +123,19 @@ def test_follow_any_growth_gives_the_rows_of_the_whole_file(tmp_path, seed):
 
 
 @pytest.mark.parametrize("seed", range(10))
+def test_follow_a_row_or_two_at_a_time_gives_the_rows_of_the_whole_file(tmp_path, seed):
+    content, path, batches = plant_file(seed, damage=0.03)[0], tmp_path / "growing.csv", []
+    with path.open("wb", buffering=0) as file, closing(source_of(path, COLUMNS, follow=True)) as source:
+        start = len(content) // 10  # enough to show the order of the dates
+        file.write(content[:start])
+        for end in range(start, len(content), 97):
+            file.write(content[end : end + 97])
+            batches.append(source.read(0))
+        batches += drain(source)
+    assert everything(Batch.concatenate(batches)) == everything(read(path, COLUMNS))
+
+
+@pytest.mark.parametrize("seed", range(10))
 def test_read_random_bytes_gives_sound_rows_or_a_message(tmp_path, seed):
     random = np.random.default_rng(seed)
     whole = np.frombuffer(plant_file(seed, damage=0.1)[0][:3000], np.uint8)

@@ -1,9 +1,11 @@
 """Messages into rows."""
 
+import json
+
 import pytest
 
 from monitor.chart.batch import Columns
-from monitor.sources.records import CellSettings, Decoder
+from monitor.sources.records import CellSettings, Decoder, json_records
 from tests.sources.reading import COLUMNS, rows
 
 ROW = ("2025-03-14T06:00:00Z", 85.426, 560.5)
@@ -32,6 +34,16 @@ MALFORMED = (None, "malformed", "malformed")
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
 def test_payload_in_any_form_gives_its_rows(payload, expected, encoding):
     assert rows(Decoder(COLUMNS).payload(payload.encode(encoding))) == expected
+
+
+@pytest.mark.parametrize(
+    "value",
+    ["0.1e-320", "1e999", "-Infinity", "NaN", "-0.0", "9" * 30, r'"\ud800"', "[" * 300 + "]" * 300],
+    ids=range(8),
+)
+def test_json_records_of_rare_values_are_those_of_the_standard_library(value):
+    text = f'{{"a": 1, "a": {value}}}'
+    assert repr(json_records(text.encode())) == repr(json_records(text)) == repr([json.loads(text)])
 
 
 def test_records_give_texts_and_numbers_for_masks():

@@ -81,6 +81,20 @@ def test_time_unreadable_keeps_its_row_and_the_later_ones(tmp_path, bad):
     ]
 
 
+@pytest.mark.parametrize(
+    ("content", "warns"),
+    [
+        ("time,a,ok,time,b\n{0},1,Good,{0},2\n", True),
+        ("time,a,b_time,b\n{0},1,{0},2\n", True),
+        ("start,time,a,b\n{0},{0},1,2\n", False),
+    ],
+)
+def test_time_column_for_each_variable_is_warned_of(tmp_path, caplog, content, warns):
+    batch = read(write(tmp_path, content.format("2025-03-14 14:05")), Columns(("a", "b"), ("time",)))
+    assert batch.values.tolist() == [[1, 2]]
+    assert ("a time column of its own, and only column 1 is read" in caplog.text) == warns
+
+
 def test_time_elapsed_stays_seconds_past_the_range_of_serials(tmp_path):
     assert times(tmp_path, ["0", "0.5", "45000"]).tolist() == [0, 0.5, 45000]
     assert times(tmp_path, ["45000"], time_unit="milliseconds").tolist() == [45]
@@ -149,6 +163,7 @@ def test_local_times_late_or_stray_in_the_repeated_hour_stay_in_its_first_pass(t
     [
         ("202503141405", "2025-03-14T14:05:00Z"),
         ("20250314140500250", "2025-03-14T14:05:00.250000Z"),
+        ("250314140500", "2025-03-14T14:05:00Z"),
         ("946701011200", "2000-01-01T04:30:11.200000Z"),
     ],
 )

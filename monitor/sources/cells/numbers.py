@@ -103,21 +103,20 @@ class Numbers:
                 )
                 self._scales[index] = next((value for value in sure if value % 1), 0.0)
 
-    def plain(self, column: int, cells: Iterable[Any]) -> list[float]:
-        """The cells that are ordinary numbers, and NaN for those that `finish` must look at."""
-        return list(map(_plain_with_comma if self.marks[column] == "," else _plain_with_point, cells))
-
     def read(self, columns: Sequence[Sequence[Any]]) -> tuple[Floats, Ints]:
         """Values and defects, a row of each for every column."""
-        table = np.array([self.plain(index, cells) for index, cells in enumerate(columns)], dtype=np.float64)
+        plain: list[float] = []
+        for mark, cells in zip(self.marks, columns, strict=False):
+            plain += map(_plain_with_comma if mark == "," else _plain_with_point, cells)
+        table = np.array(plain, dtype=np.float64).reshape(len(self.marks), len(columns[0]))
         return self.finish(table, lambda column, row: columns[column][row])
 
     def finish(self, table: Floats, cell: Callable[[int, int], Any]) -> tuple[Floats, Ints]:
-        """Complete a table of `plain` values in place, asking for the cells that are not finite in it."""
+        """Complete a table of plain numbers in place, asking for the cells that are not finite in it."""
         defects = np.zeros(table.shape, np.uint8)
         grouped = []
         finite = np.isfinite(table)
-        if not finite.all():
+        if np.count_nonzero(finite) < finite.size:
             for row, column in np.argwhere(~finite.T).tolist():
                 table[column, row], defects[column, row], whole = self._careful(column, cell(column, row))
                 if whole:
@@ -127,7 +126,7 @@ class Numbers:
                 hit = np.isin(table[column], [spell(word).value for word in words])
                 table[column, hit], defects[column, hit] = np.nan, Defect.MISSING
         sizes = np.abs(table)
-        sizes *= sizes > np.floor(sizes)
+        sizes[sizes == np.floor(sizes)] = 0.0
         if grouped:
             so_far = np.fmax(np.fmax.accumulate(sizes, axis=1), self._scales[:, None])
             for at in grouped:

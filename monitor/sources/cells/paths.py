@@ -5,6 +5,8 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
+from pydantic_core import from_json
+
 from monitor.sources.cells.names import fold
 
 ABSENT: Any = object()
@@ -13,9 +15,19 @@ _INDEX = re.compile(r"\[(\d+)\]")
 
 def decode(text: str) -> Any:
     """The JSON value, or `ABSENT` if the text is not JSON or is nested too deeply to decode."""
+    if (value := decode_quickly(text)) is not ABSENT:
+        return value
     try:
         return json.loads(text)
     except (ValueError, RecursionError):
+        return ABSENT
+
+
+def decode_quickly(text: str | bytes) -> Any:
+    """As `decode`, but also `ABSENT` for rare JSON: half a surrogate pair, or over 200 levels."""
+    try:
+        return from_json(text, cache_strings="keys")
+    except (ValueError, TypeError):
         return ABSENT
 
 

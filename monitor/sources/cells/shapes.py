@@ -5,10 +5,12 @@ each, and the same arithmetic then serves one time or an array of them.
 """
 
 import re
-from collections.abc import Callable
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
 
 from monitor.sources.cells.settings import DateOrder
 
@@ -55,7 +57,7 @@ _NUMBER = re.compile(r"0+(?:[.,]0*)?(?:e\+?0+)?")
 
 @dataclass(frozen=True)
 class Shape:
-    spans: dict[str, tuple[int, int]]  # of the digits of each field; none for a bare number
+    spans: dict[str, slice]  # of the digits of each field; none for a bare number
     month: int = 0  # where it is named
     half: str = ""  # a or p
     zone: int | None = None  # hours east, where the text gives a zone or an offset
@@ -64,26 +66,29 @@ class Shape:
     dotted: bool = False
     compact: bool = False  # digits alone, which may be a count instead
 
-    def wall(self, field: Callable[[int, int], Any], order: DateOrder | None) -> tuple[Any, Any]:
+    def wall(self, written: str | NDArray[np.uint8], order: DateOrder | None) -> tuple[Any, Any]:
         """Seconds since 1970, in UTC if there is a `zone`, and whether that time exists.
 
-        `field(start, end)` gives the digits there, as one number or as an array.
+        Of one text, or of an array with a row of digits for each time.
         """
-        at = {name: field(*span) for name, span in self.spans.items()}
+        if isinstance(written, str):
+            at: dict[str, Any] = {name: int(written[span]) for name, span in self.spans.items()}
+        else:
+            at = {name: field_of(written, span) for name, span in self.spans.items()}
+        widths = self._widths
         if "serial" in at:
             days, valid = at["serial"] - 25569, True
         else:
             year, month, day = at["year"], at.get("month", self.month), at.get("day", 0)
-            if order == "year_first" and self._width("year") == 2 and self.orders:
+            if order == "year_first" and widths["year"] == 2 and self.orders:
                 year, month, day = at["a"], at["b"], year
             elif self.orders:
                 month, day = (at["a"], at["b"]) if order == "month_first" else (at["b"], at["a"])
-            if self._width("year") == 2:
+            if widths["year"] == 2:
                 year = year + 1900 + 100 * (year < 70)
-            days = _days(year, month, day)
-            valid = (
-                (year >= 1) & (month >= 1) & (month <= 12) & (day >= 1) & (days < _days(year, month + 1, 1))
-            )
+            first, length = _one_month(year, month) if isinstance(written, str) else _month(year, month)
+            days = first + day - 1
+            valid = (year >= 1) & (month >= 1) & (month <= 12) & (day >= 1) & (day <= length)
             if self.compact:
                 valid = valid & (year >= 1900) & (year < 2200)
         hour, minute, second = at.get("hour", 0), at.get("minute", 0), at.get("second", 0)
@@ -93,25 +98,43 @@ class Shape:
         clock = hour * 3600 + minute * 60 + second
         east = (self.zone or 0) * 60 + self.sign * (at.get("zone_hour", 0) * 60 + at.get("zone_minute", 0))
         valid = valid & (minute < 60) & (second <= 60) & (clock <= 86400) & (abs(east) <= 18 * 60)
-        fraction = at.get("fraction", 0) / 10 ** self._width("fraction")
+        fraction = at.get("fraction", 0) / 10 ** widths.get("fraction", 0)
         if "share" in at:
-            fraction = (at["share"] / 10 ** self._width("share") * 86_400_000 + 0.5) // 1 / 1000
+            fraction = (at["share"] / 10 ** widths["share"] * 86_400_000 + 0.5) // 1 / 1000
         return days * 86400 + clock - east * 60 + fraction, valid
 
     @property
     def may_start_with_year(self) -> bool:
         """25/03/14 is seldom written year first, so that order is taken only where the file shows it."""
-        return len(self.orders) == 2 and self._width("a") == self._width("year") == 2
+        return len(self.orders) == 2 and self._widths["a"] == self._widths["year"] == 2
 
-    def _width(self, name: str) -> int:
-        start, end = self.spans.get(name, (0, 0))
-        return end - start
+    @cached_property
+    def _widths(self) -> dict[str, int]:
+        return {name: span.stop - span.start for name, span in self.spans.items()}
 
 
-def _days(year: Any, month: Any, day: Any) -> Any:
+def field_of(digits: NDArray[np.uint8], span: slice) -> NDArray[np.int64]:
+    """The number that each row of digits has there."""
+    number = digits[:, span.start].astype(np.int64)
+    for place in range(span.start + 1, span.stop):
+        number *= 10
+        number += digits[:, place]
+    return number
+
+
+def _month(year: Any, month: Any) -> tuple[Any, Any]:
+    """Its first day, and how many days it has."""
+    first = _first_day(year, month)
+    return first, _first_day(year, month + 1) - first
+
+
+_one_month = lru_cache(maxsize=256)(_month)
+
+
+def _first_day(year: Any, month: Any) -> Any:
     """Since 1970. Counted from March, a year ends with its leap day and has 153 days in every five months."""
     year, month = year - (month < 3), (month + 9) % 12
-    return year * 365 + year // 4 - year // 100 + year // 400 + (153 * month + 2) // 5 + day - 719469
+    return year * 365 + year // 4 - year // 100 + year // 400 + (153 * month + 2) // 5 - 719468
 
 
 @lru_cache(maxsize=1)
@@ -139,10 +162,10 @@ def _shape(zeros: str) -> Shape | None:
     if not found:
         return None
     words = {name: text for name, text in found.groupdict().items() if text}
-    spans = {name: found.span(name) for name, text in words.items() if text[0] == "0"}
+    spans = {name: slice(*found.span(name)) for name, text in words.items() if text[0] == "0"}
     if "share" in spans:
-        start, end = spans["share"]
-        spans["share"] = (min(start + 2, end - 1), end)
+        start, end = found.span("share")
+        spans["share"] = slice(min(start + 2, end - 1), end)
     name = words.get("name", "")
     months = [number for number, names in enumerate(_MONTH_NAMES, 1) if name.startswith(tuple(names.split()))]
     if name and not months:

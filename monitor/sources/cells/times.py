@@ -11,10 +11,10 @@ from numpy.typing import NDArray
 from monitor.arrays import Floats, Ints
 from monitor.chart.batch import Columns
 from monitor.sources.cells.settings import CellSettings, DateOrder
-from monitor.sources.cells.shapes import APART, LONGEST, Shape, shape_of
+from monitor.sources.cells.shapes import APART, LONGEST, Shape, field_of, shape_of
 from monitor.sources.cells.zone import Zone
 
-_MANY = 100  # fewer times than this are quicker one by one
+_MANY = 40  # fewer times than this are quicker one by one
 _MOST_SHAPES = 64
 _SERIALS = (20_000, 80_000)  # 1954 to 2119
 # From, to, and how many make a second. Together they cover 1973 to the year 5138.
@@ -36,9 +36,7 @@ def readings(text: str, orders: Sequence[DateOrder] = ()) -> dict[DateOrder, flo
     shape = shape_of(text)
     if not shape or not shape.orders:
         return {}
-    walls = {
-        order: shape.wall(lambda start, end: int(text[start:end]), order) for order in orders or shape.orders
-    }
+    walls = {order: shape.wall(text, order) for order in orders or shape.orders}
     return {order: wall for order, (wall, valid) in walls.items() if valid}
 
 
@@ -65,7 +63,8 @@ class Times:
         self._sentinels = [set(settings.sentinels(name)) for name in columns.time]
 
     def state(self) -> dict[str, Any]:
-        return {"order": self.order, "elapsed": self._elapsed, "zone": self._zone.state()}
+        state = {"order": self.order, "elapsed": self._elapsed, "zone": self._zone.state()}
+        return {key: value for key, value in state.items() if value is not None}
 
     @property
     def takes_bytes(self) -> bool:
@@ -116,7 +115,7 @@ class Times:
             if len(sample) != np.count_nonzero(table[rows[0]]) or self._needs_each(shape, digits, rows):
                 singly.append(rows)
             elif shape.spans:
-                wall, valid = shape.wall(_field_reader(digits[rows]), self.order)
+                wall, valid = shape.wall(digits[rows], self.order)
                 walls[rows], local[rows] = np.where(valid, wall, np.nan), shape.zone is None
                 if sample.isdecimal():  # what is no compact date may be a count
                     singly.append(rows[~valid])
@@ -131,8 +130,8 @@ class Times:
 
     def _needs_each(self, shape: Shape, digits: NDArray[np.uint8], rows: Ints) -> bool:
         if shape.orders and not self.order:  # but 01/01/2025 is the same either way
-            field = _field_reader(digits[rows])
-            return len(shape.orders) > 2 or bool((field(*shape.spans["a"]) != field(*shape.spans["b"])).any())
+            a, b = (field_of(digits[rows], shape.spans[name]) for name in "ab")
+            return len(shape.orders) > 2 or bool((a != b).any())
         return bool((self._unit or self._elapsed) and shape.spans)  # then eight digits are no date
 
     def _wall(self, text: str) -> tuple[float, bool]:
@@ -142,12 +141,15 @@ class Times:
             return math.nan, False
         if shape.spans and not ((self._unit or self._elapsed) and text.isdecimal()):
             order = self.order or (self._choose(text, shape) if shape.orders else None)
-            wall, valid = shape.wall(lambda start, end: int(text[start:end]), order)
+            wall, valid = shape.wall(text, order)
             if valid and (order or not shape.orders):
                 self._elapsed = self._elapsed or False
                 return wall, shape.zone is None
             if not text.isdecimal():
                 return math.nan, False
+            if (wall := _with_short_year(text)) is not None:
+                self._elapsed = False
+                return wall, True
         number = float(text.replace(",", "."))
         if self._elapsed is None and number:
             self._elapsed = number < _SERIALS[0] or _SERIALS[1] <= number < _EPOCHS[0][0]
@@ -186,12 +188,10 @@ class Times:
         return np.where(serial, np.round((days - 25569) * 86400, 3), walls), serial
 
 
-def _field_reader(digits: NDArray[np.uint8]) -> Callable[[int, int], Any]:
-    def field(start: int, end: int) -> Any:
-        number = digits[:, start].astype(np.int64)
-        for place in range(start + 1, end):
-            number *= 10
-            number += digits[:, place]
-        return number
-
-    return field
+def _with_short_year(digits: str) -> float | None:
+    """The wall time of yymmddHHMMSS. As milliseconds it is before 1993. Up to 21, yy may be a century."""
+    text = "20" + digits
+    if len(digits) != 12 or not "22" <= digits[:2] < "70" or not (shape := shape_of(text)):
+        return None
+    wall, valid = shape.wall(text, None)
+    return wall if valid else None

@@ -36,8 +36,8 @@ class Zone:
         # The last two distinct times, and how many rows running had each.
         self._last, self._run, self._before, self._run_before = state or (0.0, 0.0, 0.0, 0.0)
 
-    def state(self) -> list[float]:
-        return [self._last, self._run, self._before, self._run_before]
+    def state(self) -> list[float] | None:
+        return None if self._name == "UTC" else [self._last, self._run, self._before, self._run_before]
 
     def one(self, seconds: float, local: bool) -> float:
         if self._name == "UTC" or math.isnan(seconds):

@@ -45,6 +45,8 @@ log = logging.getLogger(__name__)
 class Delimited:
     """Cuts lines into cells under the header that it last saw."""
 
+    by_line = True
+
     def __init__(self, wanted: Wanted, delimiter: str, header: Header) -> None:
         self._wanted = wanted
         self._adopt(delimiter, header)

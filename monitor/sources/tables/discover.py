@@ -22,6 +22,7 @@ from monitor.sources.cells.times import Times
 from monitor.sources.join import DEFAULT_HOLD, JoinSettings
 from monitor.sources.tables.feed import PipeFeed
 from monitor.sources.tables.header import Wanted
+from monitor.sources.tables.listing import Listing
 from monitor.sources.tables.long import TAG, TIME
 from monitor.sources.tables.settings import FormatSettings
 from monitor.sources.tables.source import TableSource
@@ -47,7 +48,7 @@ class Contents:
 
 
 def discover(path: Path) -> Contents:
-    first = next(iter(Tail(path, Columns(()), FormatSettings(type="csv"), {}, follow=False).files()), path)
+    first = next(iter(Listing(path, follow=False).files()), path)
     with naming(first):
         json, cells = _first_cells(first)
     names, long, pace = list(cells), {}, {}

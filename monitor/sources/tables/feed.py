@@ -47,7 +47,8 @@ class Feed:
     def use(self, data: bytes) -> None:
         """Move past these bytes, with which the last `peek` began."""
         self.offset += len(data)
-        self.head += data[: HEAD - len(self.head)]
+        if len(self.head) < HEAD:
+            self.head += data[: HEAD - len(self.head)]
         self.tail = (self.tail + data[-TAIL:])[-TAIL:]
         del self._buffer[: len(data)]
 

@@ -122,6 +122,22 @@ class Wanted:
         return f"{no_such('column', absent, known)} The columns are {listed}"
 
 
+def time_for_each_variable(columns: Columns, header: Header, rows: Sequence[Sequence[str]]) -> bool:
+    """Whether the time's name is repeated, or a time stands before each of several variables in some row."""
+    if len(matches(columns.time[0], header.names)) > 1:
+        return True
+    places = header.places[: len(columns.variables)]
+    if len(places) < 2 or min(places) < 1:
+        return False
+    before = ([row[place - 1].strip() for place in places] for row in rows[:10] if len(row) > max(places))
+    return any(all(map(_is_written_time, cells)) for cells in before)
+
+
+def _is_written_time(cell: str) -> bool:
+    shape = shape_of(cell)
+    return bool(_CLOCK.fullmatch(cell) or (shape and "hour" in shape.spans and not shape.compact))
+
+
 def no_such(kind: str, absent: Sequence[str], known: Sequence[str]) -> str:
     parts = []
     for name in absent[:5]:

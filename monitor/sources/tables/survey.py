@@ -17,6 +17,7 @@ from monitor.sources.tables.block import SURVEYED_ROWS, Block
 
 _FAR_ROWS = 20_000  # searched for a number that shows the decimal mark
 _DOTTED_BLOCKS = 4  # searched for a sign that dates with dots are not day first
+_POINTED, _HUNDREDS = re.compile(r"-?[1-9]\.\d{3}"), re.compile(r"-?[1-9]\d\d")
 _OVERNIGHT = 12 * 3600
 _HINTS: dict[DateOrder, str] = {
     "day_first": r"(dd?|tt|jj)[-/.]mm?[-/.][yja]{2}",
@@ -38,17 +39,26 @@ class NumberSurvey:
         self._numbers, self._ahead, self._cells_of = converter.numbers, ahead, cells_of
         self._seen = int(self._numbers.resumed)
         self._usual = ""
+        self._rows = 0  # in the blocks that `look` has been shown
+        self._clues: set[str] | None = None  # among the rows that have been seen
         converter.on_number = self._settle
 
     @property
     def done(self) -> bool:
         return self._seen >= SURVEYED_ROWS or bool(self._seen and all(self._numbers.marks))
 
-    def look(self, delimiter: str) -> None:
+    def look(self, delimiter: str, block: Block | None = None) -> None:
         """Call before a block is converted: in a file that grows, the first rows may show nothing yet."""
         self._usual = {",": ".", ";": ","}.get(delimiter, "")
         if self.done:
             return
+        self._rows += len(block or ())
+        if block and self._clues is not None:
+            # Whole numbers and JSON never show a mark, and reading from the top for each new row is slow.
+            self._clues |= _clues([*self._cells_of(block), *block.first_rows])
+            if "mark" not in self._clues and (delimiter == "," or len(self._clues) < 2):
+                self._seen = max(self._seen, self._rows)
+                return
         own, others, self._seen = self._sample(SURVEYED_ROWS, 0)
         self._numbers.learn(own, others, self._usual)
         for column, cells in enumerate(own):
@@ -56,9 +66,11 @@ class NumberSurvey:
                 continue
             # 1.234 is taken as written, unless it stands among numbers such as 987.
             texts = [cell.strip() for cell in cells if isinstance(cell, str)]
-            pointed = next((text for text in texts if re.fullmatch(r"-?[1-9]\.\d{3}", text)), None)
-            if pointed and sum(bool(re.fullmatch(r"-?[1-9]\d\d", text)) for text in texts) > len(texts) / 10:
+            pointed = next(filter(_POINTED.fullmatch, texts), None)
+            if pointed and len(list(filter(_HUNDREDS.fullmatch, texts))) > len(texts) / 10:
                 self._settle(column, pointed)
+        if not self.done:
+            self._clues = _clues([*own, others])
 
     def _settle(self, column: int, text: str) -> None:
         own, others, _ = self._sample(_FAR_ROWS, PATIENCE)
@@ -85,6 +97,19 @@ class NumberSurvey:
         return own, [cell for row in first_rows for cell in row[:100]], seen
 
 
+def _clues(groups: Iterable[Iterable[Any]]) -> set[str]:
+    """The kinds of cell among these that bear on a decimal mark."""
+    found = set()
+    for text in {cell.strip() for cells in groups for cell in cells if isinstance(cell, str)}:
+        if _HUNDREDS.fullmatch(text):
+            found.add("hundreds")
+        elif _POINTED.fullmatch(text):
+            found.add("pointed")
+        elif not text.isdecimal() and ((spelt := spell(text)).proves or spelt.grouped):
+            found.add("mark")
+    return found
+
+
 def _is_text(cell: Any) -> bool:
     return isinstance(cell, str)
 
@@ -92,8 +117,7 @@ def _is_text(cell: Any) -> bool:
 def settle_date_order(
     times: Times, text: str, names: Iterable[str], blocks: Iterator[Block], at: Sequence[int]
 ) -> None:
-    """Set the order that the file shows, or say that it is ambiguous. The time columns are `at` these
-    places."""
+    """Set the order that the file shows, or say that it is ambiguous. `at` are the blocks' time columns."""
     shape = shape_of(text)
     dotted = bool(shape and shape.dotted)
     heading = " ".join(names).lower()

@@ -1,8 +1,7 @@
 """One file, from bytes to blocks of cells."""
 
 import logging
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -14,12 +13,27 @@ from monitor.sources.tables.block import Block
 from monitor.sources.tables.feed import Feed, FileFeed, open_feed
 from monitor.sources.tables.header import Header, Wanted
 from monitor.sources.tables.settings import FormatSettings
-from monitor.sources.tables.text import CODE_PAGES, Codec, detect_encoding, first_line, lines_of, whole_lines
+from monitor.sources.tables.text import (
+    CODE_PAGES,
+    DEFAULT_CODE_PAGE,
+    Codec,
+    detect_encoding,
+    first_line,
+    lines_of,
+    whole_lines,
+)
 from monitor.sources.tables.workbook import ZIP, open_workbook
 
 LONGEST_LINE = 4 << 20
 CHUNK = 2 << 20
 FIRST_CHUNK = 32 << 10
+# Left out of a state, which is stored at every commit.
+_USUAL: dict[str, Any] = {
+    "skipping": False,
+    "partly": False,
+    "encoding": "utf-8",
+    "code_page": DEFAULT_CODE_PAGE,
+}
 
 log = logging.getLogger(__name__)
 
@@ -32,19 +46,22 @@ class Unreachable(PlacedError):
     """The system cannot read the file, at least for now."""
 
 
-@contextmanager
-def naming(name: object, *passing: type[OSError]) -> Iterator[None]:
-    """Put the file's name before the message of an error."""
-    try:
-        yield
-    except PlacedError:
-        raise
-    except passing:
-        raise
-    except DataError as error:
-        raise PlacedError(f"{name}: {error}") from None
-    except OSError as error:
-        raise Unreachable(f"{name}: cannot be read: {error.strerror or error}") from None
+class naming:
+    """Put the file's name before the message of an error. A class, because `contextmanager` is slow."""
+
+    def __init__(self, name: object, *passing: type[OSError]) -> None:
+        self._name, self._passing = name, passing
+
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        if error is None or isinstance(error, (PlacedError, *self._passing)):
+            return
+        if isinstance(error, DataError):
+            raise PlacedError(f"{self._name}: {error}") from None
+        if isinstance(error, OSError):
+            raise Unreachable(f"{self._name}: cannot be read: {error.strerror or error}") from None
 
 
 def open_path(path: Path, columns: Columns, settings: FormatSettings) -> Feed:
@@ -85,13 +102,12 @@ class Table:
         self.finished = False
         self.splitter: delimited.Delimited | jsonl.JsonRows | None = None
         self._wanted, self._settings, self._patient = Wanted(columns, settings.long), settings, patient
-        self._codec, self._skipping, self._unsure = (
-            Codec(),
-            False,
-            bool(columns.texts and not settings.encoding),
-        )
+        self._codec = Codec()
+        self._skipping = False  # the rest of a line that is too long
+        self._page_matters = bool(columns.texts and not settings.encoding)  # and has not been warned of
         self._size = FIRST_CHUNK
         if feed.offset and earlier:
+            earlier = _USUAL | earlier
             self.rows, self._skipping = earlier["rows"], earlier["skipping"]
             self._codec = Codec(earlier["encoding"], settings.encoding or earlier["code_page"])
             self.splitter = self._restore(earlier)
@@ -106,17 +122,15 @@ class Table:
     def state(self) -> dict[str, Any] | None:
         if not self.splitter:
             return self.earlier
+        state = self.splitter.state()
+        state["rows"], state["offset"] = self.rows, self.feed.offset
         own = {
-            "rows": self.rows,
-            "offset": self.feed.offset,
             "skipping": self._skipping,
-            "partly": min(self.header.places) < 0,
+            "partly": min(self.splitter.header.places) < 0,
+            "encoding": self._codec.encoding,
+            "code_page": self._codec.code_page,
         }
-        return (
-            self.splitter.state()
-            | own
-            | {"encoding": self._codec.encoding, "code_page": self._codec.code_page}
-        )
+        return state if own == _USUAL else state | own
 
     def _restore(self, state: dict[str, Any]) -> delimited.Delimited | jsonl.JsonRows | None:
         if "by_line" not in state:
@@ -126,7 +140,9 @@ class Table:
 
     def begin(self) -> bool:
         """Find the header, and move past it. False if it has not been written yet."""
-        for size in () if self.splitter else (FIRST_CHUNK, LONGEST_LINE):
+        if self.splitter:
+            return True
+        for size in FIRST_CHUNK, LONGEST_LINE:
             data, text, final = self._start(size)
             last = size == LONGEST_LINE or len(data) < size
             if text is None:
@@ -158,7 +174,7 @@ class Table:
         if not final and (len(data) < 4 or (len(data) < size and not data.strip(b"\0"))):
             return data, None, False
         given = self._settings.encoding
-        page = given if given and not given.startswith(("utf-16", "utf-32")) else CODE_PAGES[0]
+        page = given if given and not given.startswith(("utf-16", "utf-32")) else DEFAULT_CODE_PAGE
         self._codec = Codec(detect_encoding(data, given), page)
         return data, self._codec.decode(data), final
 
@@ -218,7 +234,7 @@ class Table:
             text = self._codec.decode(data)
             if self._skipping:
                 return self._skip(data, text)
-            if not final and getattr(self.splitter, "by_line", True):
+            if not final and self.splitter.by_line:
                 text = whole_lines(text)
             if text:
                 block, used = self.splitter.split(text, final, self._codec, marks)
@@ -247,7 +263,7 @@ class Table:
 
     def _note(self, block: Block, text: str) -> None:
         self.rows += len(block)
-        if self._unsure and self.name and self._codec.needs_code_page(text):
-            self._unsure = False
+        if self._page_matters and self.name and self._codec.needs_code_page(text):
+            self._page_matters = False
             remedy = "if names look wrong, set `source.encoding`"
             log.warning("%s: not UTF-8, so it is read as %s; %s", self.name, self._codec.code_page, remedy)
