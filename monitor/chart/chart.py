@@ -95,6 +95,9 @@ class Chart:
         found = filter(None, [progress.problem, self._rate_warning, *progress.warnings.values()])
         return [text if self.recipe is None else f"recipe {self.recipe}: {text}" for text in found]
 
+    def is_due(self, rows: int, elapsed: float) -> bool:
+        return self._models.is_due(rows, elapsed)
+
     def take(self, rows: Rows, elapsed: Floats, log: Log) -> None:
         """Good rows of this recipe. A fit that falls due among them takes effect at the next row."""
         models = self._models

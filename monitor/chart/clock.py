@@ -51,6 +51,11 @@ class Clock:
         interval = float(self.state[_INTERVAL])
         return max(_SILENCE * interval, _LEAST_SILENCE) if interval else _SILENCE_WITHOUT_TIMES
 
+    def elapsed_at(self, time: float) -> float:
+        """What `Timing.elapsed` would come to, if this time were believed."""
+        step = time - self.state[_NOW]
+        return float(self.state[_ELAPSED] + (step if step > 0 else 0))
+
     def advance(self, times: Floats, first_row: int, has_times: bool, silence: float | None) -> Timing:
         """`silence` is the shortest to report, or None for the usual one."""
         times = np.array(times, np.float64)

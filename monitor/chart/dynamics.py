@@ -11,9 +11,9 @@ from monitor.chart.outliers import gross_outliers
 from monitor.chart.rows import Rows
 from monitor.compiled import kernel
 from monitor.depth.deviations import Deviations
+from monitor.depth.reference import blocks
 from monitor.depth.span import Span
 from monitor.errors import DataError
-from monitor.region.calibration import blocks
 
 _CANDIDATES = (0, 1, 2, 3, 5, 8)
 _LEAST_SCORED = 0.75  # `auto` takes no more lags than leave this share of the rows with a whole history
@@ -106,8 +106,9 @@ class _Design:
 
     def __init__(self, window: Rows, lags: int, gross: Bools) -> None:
         sound = window[~gross]
-        self.span = span = Span.fit(window.values)
-        self.unit = Deviations.of(window.values).unit[span.free]
+        deviations = Deviations.of(window.values)
+        self.span = span = Span.fit(deviations)
+        self.unit = deviations.unit[span.free]
         standard = np.clip((window.values - span.centre)[:, span.free] / self.unit, -_FAR, _FAR)
         low, _, high = usual_range(standard[~gross])
         self.width = np.maximum(high - low, 3)

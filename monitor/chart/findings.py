@@ -30,7 +30,7 @@ class Finding:
 def examine(record: ModelRecord, model: Model) -> list[Finding]:
     """The serious findings come first."""
     names, values = record.variables, model.window.values
-    span = Span.fit(values)
+    span = Span.fit(Deviations.of(values))
     found = [
         *_outliers(record, model),
         *_movement(names, model, span),

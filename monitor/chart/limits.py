@@ -15,7 +15,7 @@ from scipy.special import chdtri
 from monitor.arrays import Floats
 from monitor.chart.scores import Scores
 from monitor.compiled import kernel
-from monitor.region.calibration import blocks
+from monitor.depth.reference import Reference
 
 WEIGHT = 0.1
 _EXPONENT = 0.4  # the CUSUM tests even p-values against Beta(0.4, 1)
@@ -35,11 +35,11 @@ class Limits:
     far: float  # a length of scores that no run of ordinary rows reaches
 
     @classmethod
-    def fit(cls, points: Floats, scores: Scores, p_values: Floats) -> Self:
+    def fit(cls, reference: Reference, scores: Scores, p_values: Floats) -> Self:
         """From a window's points in time order, and the p-values that they got from the other blocks."""
-        smoothed, longest = [], 0.0
-        for block in blocks(len(points)):
-            bounded, lengths = Scores.fit(np.delete(points, block, axis=0)).bounded(points)
+        points, smoothed, longest = reference.rows, [], 0.0
+        for block, others in reference.without_each_block:
+            bounded, lengths = Scores.fit(others).bounded(points)
             smoothed.append(_smooth(bounded[block] - np.delete(bounded, block, axis=0).mean(axis=0)))
             longest = max(longest, float(lengths[block].max()))
         moments = np.array([part.T @ part for part in smoothed])

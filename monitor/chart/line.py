@@ -86,6 +86,13 @@ class Line:
         self._tally.rows += len(batch)
         return self._finish(log)
 
+    def expects_a_fit(self, batch: Batch) -> bool:
+        """A cheap guess at whether `process` will fit a model. Nothing but speed may depend on it."""
+        chart = self._charts.get(self._place.recipe)
+        return bool(
+            len(batch) and chart and chart.is_due(len(batch), self._clock.elapsed_at(batch.times[-1]))
+        )
+
     def fit_reference(self, batch: Batch) -> Results:
         """Phase I from a file. Its rows are not the stream's, and are not counted.
 

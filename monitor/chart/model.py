@@ -15,6 +15,7 @@ from monitor.chart.rows import Rows
 from monitor.chart.scores import Scores
 from monitor.chart.settings import RegionSettings
 from monitor.chart.stored import Stored
+from monitor.depth.reference import Reference
 from monitor.region.spacings import p_value_of
 from monitor.region.tolerance import ToleranceRegion
 
@@ -34,14 +35,15 @@ class Model:
         if lags:
             gross_rows = gross_outliers(window.values)
             self.dynamics, self.points = Dynamics.fit(window, lags, gross_rows)
-        self.region = region = ToleranceRegion(**dict(settings)).fit(self.points, resolution=resolution)
-        self.scores = Scores.fit(self.points, resolution)
+        reference = Reference(self.points, resolution)
+        self.region = region = ToleranceRegion(**dict(settings)).fit(reference)
+        self.scores = Scores.fit(reference)
         self.gross = gross_outliers(self.points, self.scores)
         self.usual_points = usual_range(self.points[~self.gross])
         self.usual = usual_range(window.values[~gross_rows]) if lags else self.usual_points
         self.alarm_ratio = 1 - region.expected_coverage_
         ranked = np.searchsorted(np.sort(region.depths_), region.depths_, side="right") / region.n_
-        self.limits = Limits.fit(self.points, self.scores, ranked)
+        self.limits = Limits.fit(reference, self.scores, ranked)
         # By spacing. A table, because a vectorised logarithm may round differently in another batch.
         self.p_values = p_value_of(np.arange(region.n_ + 2), region.n_)
         self.evidence = evidence(self.p_values)

@@ -45,7 +45,7 @@ class InUse:
 
 class Models:
     def __init__(self, settings: LineSettings, recipe: str | None, progress: Progress | None = None) -> None:
-        self._settings, self._recipe = settings, recipe
+        self._settings, self._recipe, self._rows_needed = settings, recipe, settings.rows_needed
         self.progress = progress or Progress(settings.reference.rows or DEFAULT_REFERENCE_ROWS)
         self.in_use: InUse | None = None
         self._hold(Rows.none(len(settings.variables)))
@@ -80,22 +80,25 @@ class Models:
 
     @property
     def reference_needed(self) -> int:
-        return self.progress.wanted or max(self.progress.size, self._settings.rows_needed)
+        return self.progress.wanted or max(self.progress.size, self._rows_needed)
 
     def rows_until_due(self, elapsed: Floats) -> int | None:
         """How many of the coming rows, at these times, go by before the next fit. None if all do."""
-        progress, every = self.progress, self._settings.refit.every
-        if self.in_use is None:
-            due = self.reference_needed - progress.rows
-        elif every is None or every.rows:
-            due = ((every and every.rows) or progress.size) - progress.rows
-        elif every.seconds:
+        progress, due = self.progress, self._rows_left
+        if due is None:
+            if not self._refit_seconds:
+                return None
             if progress.elapsed is None:
                 progress.elapsed = float(elapsed[0])
-            due = int(elapsed.searchsorted(progress.elapsed + every.seconds)) + 1
-        else:
-            return None
+            due = int(elapsed.searchsorted(progress.elapsed + self._refit_seconds)) + 1
         return max(due, 1) if due <= len(elapsed) else None
+
+    def is_due(self, rows: int, elapsed: float) -> bool:
+        """Whether a fit falls due within so many good rows, the last of them at this time."""
+        if (left := self._rows_left) is not None:
+            return left <= rows
+        since = self.progress.elapsed
+        return since is not None and elapsed >= since + (self._refit_seconds or np.inf)
 
     def finish_phase_one(self, row: int, log: Log) -> None:
         """Fit the rows that have been collected, or say why more are needed."""
@@ -141,7 +144,7 @@ class Models:
         size = self.progress.size
         self.progress, self.in_use = Progress(size, reason="rebaseline", rows=len(rows)), None
         self._hold(rows)
-        if len(rows) >= self._settings.rows_needed:
+        if len(rows) >= self._rows_needed:
             self.finish_phase_one(row, log)
 
     def roll_back(self, record: ModelRecord, model: Model) -> None:
@@ -181,6 +184,20 @@ class Models:
         message += f", {len(left_out)} gross outliers left out" * bool(left_out)
         log.event("model", row, message, record.to_json())
         return record
+
+    @property
+    def _rows_left(self) -> int | None:
+        """Before the next fit. None if that goes by time, or never comes."""
+        progress, every = self.progress, self._settings.refit.every
+        if self.in_use is None:
+            return self.reference_needed - progress.rows
+        interval = progress.size if every is None else every.rows
+        return interval - progress.rows if interval else None
+
+    @property
+    def _refit_seconds(self) -> float | None:
+        every = self._settings.refit.every
+        return every.seconds if every else None
 
     @property
     def _window_rows(self) -> int:

@@ -4,6 +4,7 @@ import numpy as np
 
 from monitor.arrays import Bools, Floats
 from monitor.chart.scores import Scores
+from monitor.depth.reference import Reference
 
 # In units of 1.28 times the distance from the median to the 90% quantile, which for normal data is 1.64σ.
 _FAR, _LONE, _VERY_FAR = 2.0, 3.5, 14.0
@@ -17,7 +18,7 @@ def gross_outliers(points: Floats, scores: Scores | None = None) -> Bools:
 
     So skew and long tails are not taken for outliers, and up to a tenth of the rows can be.
     """
-    scores = scores or Scores.fit(points)
+    scores = scores or Scores.fit(Reference(points))
     if scores.whitening is None:
         return np.zeros(len(points), bool)
     whitened, gain = scores.whitened(points), np.diag(scores.whitening.matrix)

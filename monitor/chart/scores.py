@@ -8,6 +8,7 @@ from scipy.special import chdtri, ndtr, ndtri
 
 from monitor.arrays import Floats
 from monitor.compiled import kernel
+from monitor.depth.reference import Reference
 from monitor.depth.span import Span
 from monitor.depth.whitening import Whitening
 
@@ -33,11 +34,10 @@ class Scores:
     radius: float
 
     @classmethod
-    def fit(cls, reference: Floats, resolution: Floats | None = None) -> Self:
-        span = Span.fit(reference, resolution)
-        if not len(span.free):
+    def fit(cls, reference: Reference) -> Self:
+        span, whitening, free = reference.span, reference.whitening, reference.free
+        if whitening is None:
             return cls(span, None, np.empty((0, 1)), np.empty((0, 1)), 1.0)
-        whitening = Whitening.fit(free := reference[:, span.free])
         ordered = np.sort(whitening(free).T)
         knots = np.ascontiguousarray(ordered[:, np.rint(ndtr(_LEVELS) * (len(free) - 1)).astype(int)])
         ranks = [
@@ -56,7 +56,7 @@ class Scores:
         """(n, free), before the bending."""
         if self.whitening is None:
             return np.empty((len(points), 0))
-        return self.whitening(points[:, self.span.free] if len(self.span.bound) else points)
+        return self.whitening(self.span.free_of(points))
 
     def bounded(self, points: Floats) -> tuple[Floats, Floats]:
         """Scores no longer than `radius`, so that a wild row weighs little, and their lengths before that."""

@@ -20,6 +20,7 @@ from monitor.depth.mahalanobis import MahalanobisDepth
 from monitor.depth.points import as_points, as_reference
 from monitor.depth.projection import ProjectionDepth
 from monitor.depth.protocol import Depth
+from monitor.depth.reference import Reference
 from monitor.depth.simplicial import SimplicialDepth
 
 __all__ = ["halfspace_depth", "mahalanobis_depth", "projection_depth", "simplicial_depth"]
@@ -36,13 +37,13 @@ DEPTHS: dict[DepthName, type[Depth]] = {
 def projection_depth(points: ArrayLike, reference: ArrayLike) -> Floats:
     """1 / (1 + the most that a point sticks out in any direction), with a scale for each side."""
     table = as_reference(reference)
-    return FittedDepth(ProjectionDepth, table)(as_points(points, table.shape[1]))[0]
+    return FittedDepth(ProjectionDepth, Reference(table))(as_points(points, table.shape[1]))[0]
 
 
 def mahalanobis_depth(points: ArrayLike, reference: ArrayLike) -> Floats:
     """1 / (1 + squared Mahalanobis distance) from the reference's mean (Definition 2.1)."""
     table = as_reference(reference)
-    return FittedDepth(MahalanobisDepth, table)(as_points(points, table.shape[1]))[0]
+    return FittedDepth(MahalanobisDepth, Reference(table))(as_points(points, table.shape[1]))[0]
 
 
 def simplicial_depth(points: ArrayLike, reference: ArrayLike) -> Floats:

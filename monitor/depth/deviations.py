@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from monitor.arrays import Bools, Floats
+from monitor.arrays import Bools, Floats, Ints
 
 _FARTHEST = 1e100  # in units; keeps sums of squares finite
 _SMALLEST_UNIT = 1e-305  # keeps its inverse finite
@@ -33,3 +33,6 @@ class Deviations:
             unit = np.maximum(sizes[np.arange(p), np.minimum((zeros + n) // 2, n - 1)], _SMALLEST_UNIT)
             rows = np.clip(deviations / unit[:, None], -_FARTHEST, _FARTHEST)
         return cls(median, unit, rows.T, zeros >= _MOSTLY_TIED * n)
+
+    def of_variables(self, which: Ints) -> Self:
+        return type(self)(self.median[which], self.unit[which], self.rows.T[which].T, self.tied[which])

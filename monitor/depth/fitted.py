@@ -1,11 +1,13 @@
 """Any depth, made to order every point: outside the hull, and off a flat reference."""
 
+from functools import partial
+
 import numpy as np
 
 from monitor.arrays import Floats
 from monitor.depth.projection import ProjectionDepth, left_out_outlyingness
 from monitor.depth.protocol import Depth
-from monitor.depth.span import Span
+from monitor.depth.reference import Reference
 
 OFF_THE_FLAT = 1e20  # beyond any outlyingness on it
 _TIE_GROUPS = 5
@@ -14,11 +16,14 @@ _TIE_GROUPS = 5
 class FittedDepth:
     """Scores points as (depth, outlyingness). The second breaks ties in the first: larger is further out."""
 
-    def __init__(self, kind: type[Depth], reference: Floats, resolution: Floats | None = None) -> None:
-        self.span = Span.fit(reference, resolution)
-        self._reference = self._free(reference)
-        self._depth = kind(self._reference) if len(self.span.free) else None
-        self._ties = ProjectionDepth(self._reference) if self._depth and self._depth.stepped else None
+    def __init__(self, kind: type[Depth], reference: Reference) -> None:
+        self.span, self._reference = reference.span, reference.free
+        self._depth: Depth | None = None
+        self._ties: ProjectionDepth | None = None
+        if reference.whitening:
+            projection = partial(ProjectionDepth, reference.free, reference.whitening)
+            self._depth = projection() if kind is ProjectionDepth else kind(reference.free)
+            self._ties = projection() if self._depth.stepped else None
 
     @property
     def exact(self) -> bool:
@@ -34,7 +39,7 @@ class FittedDepth:
 
     def within_span(self, points: Floats) -> tuple[Floats, Floats]:
         """The scores from the free variables alone."""
-        free = self._free(points)
+        free = self.span.free_of(points)
         return self._depth(free) if self._depth else np.ones(len(points)), self._outlyingness(free)
 
     def leave_one_out(self) -> tuple[Floats, Floats]:
@@ -43,9 +48,6 @@ class FittedDepth:
         # With many variables nearly every depth is zero, so the tie-break must leave the row out too.
         ties = left_out_outlyingness(self._reference, _TIE_GROUPS) if self._ties else np.zeros(len(depth))
         return depth, ties
-
-    def _free(self, points: Floats) -> Floats:
-        return np.ascontiguousarray(points[:, self.span.free] if len(self.span.bound) else points)
 
     def _outlyingness(self, free: Floats) -> Floats:
         return self._ties.outlyingness(free) if self._ties else np.zeros(len(free))

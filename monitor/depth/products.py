@@ -37,8 +37,29 @@ def squared_lengths(points: Floats) -> Floats:
     return out
 
 
+@kernel()
+def outlyingness(
+    points: Floats, centre: Floats, matrix: Floats, directions: Floats, scales: Floats, widest: float
+) -> Floats:
+    """The furthest projection of each whitened point, or its length over `widest` if that is more."""
+    whitened = transform(points, centre, matrix)
+    furthest = _furthest_projection(whitened, directions, scales[0], scales[1], scales[2])
+    out = squared_lengths(whitened)
+    for i in range(len(out)):
+        out[i] = max(furthest[i], np.sqrt(out[i]) / widest)
+    return out
+
+
+@kernel(nogil=False)
+def outlyingness_of_few(
+    points: Floats, centre: Floats, matrix: Floats, directions: Floats, scales: Floats, widest: float
+) -> Floats:
+    """The same, but it keeps the GIL."""
+    return outlyingness(points, centre, matrix, directions, scales, widest)
+
+
 @kernel(fastmath={"contract"})
-def furthest_projection(
+def _furthest_projection(
     points: Floats, directions: Floats, median: Floats, up: Floats, down: Floats
 ) -> Floats:
     """For each point, the largest of (u·x − median) × up and (median − u·x) × down over the directions u.

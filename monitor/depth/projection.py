@@ -4,8 +4,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from monitor.arrays import Floats
-from monitor.depth.span import Span
+from monitor.arrays import Floats, Ints
+from monitor.depth.deviations import Deviations
+from monitor.depth.reference import Reference
 from monitor.depth.threads import in_threads
 from monitor.depth.whitening import Whitening
 
@@ -13,6 +14,7 @@ _TAIL = 0.025
 _FAR_TAIL = 0.005
 DIRECTIONS = 512
 _LEFT_OUT_GROUPS = 100
+_FEW = 256  # points
 # n times the sampling variance of log(97.5% quantile − median) on normal data
 _SCALE_NOISE = 2.15
 
@@ -30,13 +32,13 @@ class ProjectionDepth:
 
     stepped = False
 
-    def __init__(self, reference: Floats) -> None:
+    def __init__(self, reference: Floats, whitening: Whitening | None = None) -> None:
         self._reference = reference
-        self._whiten = Whitening.fit(reference)
+        whiten = whitening or Whitening.fit(Deviations.of(reference))
         self.exact = reference.shape[1] == 1
-        directions = _directions(self._whiten.matrix)
+        directions = _directions(whiten.matrix)
         single = directions.astype(np.float32)
-        whitened = self._whiten(reference).astype(np.float32)
+        whitened = whiten(reference).astype(np.float32)
         chunks = np.array_split(single.T, 1 + len(reference) * single.shape[1] // 4_000_000)
         far_low, low, median, high, far_high = np.hstack([_quantiles(chunk @ whitened.T) for chunk in chunks])
 
@@ -44,25 +46,26 @@ class ProjectionDepth:
         # Rare spikes in one variable would otherwise set the cut-off, and blind the region to the others.
         scales = np.maximum(scales, np.array([far_high - median, median - far_low]) / 2)
         # A coarse gauge's scale can be 0; one step of it is never unusual.
-        scales = np.maximum(
-            scales, np.abs(self._whiten.step[:, None] * self._whiten.matrix @ directions).max(0)
+        scales = np.maximum(scales, np.abs(whiten.step[:, None] * whiten.matrix @ directions).max(0))
+        self._fitted = (
+            whiten.centre,
+            whiten.matrix,
+            np.ascontiguousarray(
+                np.vstack([single, np.zeros((-len(single) % 4, single.shape[1]), np.float32)])
+            ),
+            np.array([median, *1 / scales], np.float32),
+            np.inf if self.exact else float(scales.max()),
         )
-        self._directions = np.ascontiguousarray(np.pad(single, ((0, -len(single) % 4), (0, 0))))
-        self._median = median.astype(np.float32)
-        self._up, self._down = (1 / scales).astype(np.float32)
-        self._widest = float(scales.max())
+        self._cost = single.size // 64  # a step of it is that much quicker than one of a sweep
 
     def outlyingness(self, points: Floats) -> Floats:
         """How far each point sticks out: about 1 at the edge of the reference, and growing without bound."""
-        from monitor.depth.products import furthest_projection, squared_lengths
+        from monitor.depth import products
 
-        whitened = self._whiten(points)
-        fitted = self._directions, self._median, self._up, self._down
-        cost = self._directions.size // 64  # a step of it is that much quicker than one of a sweep
-        furthest = in_threads(lambda some: furthest_projection(some, *fitted), whitened, cost, None)
-        if self.exact:
-            return furthest.astype(np.float64)
-        return np.maximum(furthest, np.sqrt(squared_lengths(whitened)) / self._widest)
+        points = np.ascontiguousarray(points)
+        if len(points) <= _FEW:
+            return products.outlyingness_of_few(points, *self._fitted)
+        return in_threads(lambda some: products.outlyingness(some, *self._fitted), points, self._cost, None)
 
     def __call__(self, points: Floats) -> Floats:
         return 1 / (1 + self.outlyingness(points))
@@ -77,9 +80,10 @@ def left_out_outlyingness(reference: Floats, groups: int) -> Floats:
     outlyingness = np.zeros(len(reference))
     for group in range(min(len(reference), groups)):
         rows = slice(group, None, groups)
-        others = np.delete(reference, rows, axis=0)
-        if len(free := Span.fit(others).free):
-            outlyingness[rows] = ProjectionDepth(others[:, free]).outlyingness(reference[rows, free])
+        others = Reference(np.delete(reference, rows, axis=0))
+        if others.whitening:
+            depth = ProjectionDepth(others.free, others.whitening)
+            outlyingness[rows] = depth.outlyingness(others.span.free_of(reference[rows]))
     return outlyingness
 
 
@@ -110,10 +114,17 @@ def _spread_directions(p: int) -> Floats:
 def _quantiles(projections: Floats) -> Floats:
     from monitor.depth.selection import order_statistics
 
-    place = np.array([_FAR_TAIL, _TAIL, 0.5, 1 - _TAIL, 1 - _FAR_TAIL]) * (projections.shape[1] - 1)
+    ranks, where, share = _places(projections.shape[1])
+    below, above = order_statistics(projections, ranks).T[where]
+    return np.asarray(below + (above - below) * share)
+
+
+@lru_cache(maxsize=64)
+def _places(n: int) -> tuple[Ints, Ints, Floats]:
+    """The ranks that the quantiles need, the two of them that each lies between, and how far along."""
+    place = np.array([_FAR_TAIL, _TAIL, 0.5, 1 - _TAIL, 1 - _FAR_TAIL]) * (n - 1)
     ranks, where = np.unique(np.array([np.floor(place), np.ceil(place)], np.int64), return_inverse=True)
-    below, above = order_statistics(projections, ranks)[:, where.reshape(2, -1)].swapaxes(0, 1)
-    return np.asarray((below + (above - below) * (place % 1)).T)
+    return ranks, where.reshape(2, -1), place[:, None] % 1
 
 
 def _shrink(scales: Floats, n: int) -> Floats:
@@ -122,7 +133,7 @@ def _shrink(scales: Floats, n: int) -> Floats:
     On elliptical data this leaves the ellipsoid, which is the best region there. Real skew is kept.
     """
     logs = np.log(scales)
-    centre = np.median(logs)
+    centre = np.sort(logs, axis=None)[logs.size // 2 - 1 : logs.size // 2 + 1].mean()  # `np.median` is slow
     noise = np.sqrt(_SCALE_NOISE / n)
     away = logs - centre
     kept = np.clip(np.abs(away) / (2 * noise) - 1, 0, 1)

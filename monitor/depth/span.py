@@ -25,9 +25,8 @@ class Span:
     tolerance: Floats  # (bound,) how far from the flat still counts as on it
 
     @classmethod
-    def fit(cls, reference: Floats, resolution: Floats | None = None) -> Self:
+    def fit(cls, deviations: Deviations, resolution: Floats | None = None) -> Self:
         """Find the flat. `resolution` is, for each variable, a departure that is too small to count."""
-        deviations = Deviations.of(reference)
         centre, typical = deviations.median.copy(), deviations.unit
         rounding = np.maximum(4 * _EPSILON * np.abs(centre), _LEAST_ROUNDING)
         sizes = np.abs(deviations.rows)
@@ -38,7 +37,7 @@ class Span:
             noise = rounding / typical
         constant = sizes.max(axis=0) <= noise
         free = _independent(scaled, weights, constant, noise)
-        bound = np.delete(np.arange(reference.shape[1]), free)
+        bound = np.delete(np.arange(len(centre)), free)
 
         slopes, tolerance = np.zeros((len(free), len(bound))), np.zeros(0)
         if len(bound):
@@ -63,6 +62,9 @@ class Span:
     @property
     def collinear(self) -> list[int]:
         return [int(j) for index, j in enumerate(self.bound) if len(self.partners(index))]
+
+    def free_of(self, points: Floats) -> Floats:
+        return np.ascontiguousarray(points[:, self.free] if len(self.bound) else points)
 
     def implied(self, free_values: Floats) -> Floats:
         """The bound variables that go with these values of the free ones."""

@@ -18,9 +18,8 @@ class Whitening:
     step: Floats  # (p,) the usual departure of a mostly tied variable from its usual value; else 0
 
     @classmethod
-    def fit(cls, reference: Floats) -> Self:
-        """Fit to an (n, p) reference of full rank. Gross outliers are pulled in, so they hide nothing."""
-        deviations = Deviations.of(reference)
+    def fit(cls, deviations: Deviations) -> Self:
+        """Fit to a reference of full rank. Gross outliers are pulled in, so they hide nothing."""
         unit, tied, sizes = deviations.unit, deviations.tied, np.abs(deviations.rows)
         reach = 3 * np.maximum(_nearly_largest(sizes), 1)
         rows = deviations.rows / np.maximum(1, (sizes / reach).max(axis=1, keepdims=True))

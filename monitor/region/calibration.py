@@ -1,7 +1,6 @@
 """Ranking reference rows without letting any count towards its own depth."""
 
 from dataclasses import dataclass
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -10,10 +9,9 @@ from numpy.typing import NDArray
 from monitor.arrays import Bools, Floats
 from monitor.depth.fitted import FittedDepth
 from monitor.depth.protocol import Depth
+from monitor.depth.reference import Reference
 from monitor.region.rank import Calibration
 from monitor.region.spacings import order_keys
-
-BLOCKS = 5
 
 
 @dataclass(frozen=True)
@@ -25,28 +23,21 @@ class Calibrated:
     outlyingness: Floats
 
 
-def blocks(n: int) -> list[slice]:
-    """Contiguous blocks. Shuffled ones would rank each row beside its near copies in autocorrelated data."""
-    return [slice(*edges) for edges in pairwise(n * block // BLOCKS for block in range(BLOCKS + 1))]
-
-
-def calibrate(
-    calibration: Calibration, kind: type[Depth], reference: Floats, resolution: Floats | None
-) -> Calibrated:
+def calibrate(calibration: Calibration, kind: type[Depth], reference: Reference) -> Calibrated:
+    rows = reference.rows
     if calibration == "split":
-        half = len(reference) // 2
-        fitted = FittedDepth(kind, reference[:half], resolution)
-        return Calibrated(fitted, *fitted(reference[half:]))
-    fitted = FittedDepth(kind, reference, resolution)
+        half = len(rows) // 2
+        fitted = FittedDepth(kind, Reference(rows[:half], reference.resolution))
+        return Calibrated(fitted, *fitted(rows[half:]))
+    fitted = FittedDepth(kind, reference)
     if calibration == "leave_one_out":
-        return _with_ties_kept(fitted, reference, *fitted.leave_one_out())
+        return _with_ties_kept(fitted, rows, *fitted.leave_one_out())
     # A variable that moves in one block alone is left out of that block's ranks. Counting those rows as off
     # the flat would put the cut-off at zero, and nothing would be flagged.
     scores = [
-        FittedDepth(kind, np.delete(reference, block, axis=0)).within_span(reference[block])
-        for block in blocks(len(reference))
+        FittedDepth(kind, others).within_span(rows[block]) for block, others in reference.without_each_block
     ]
-    return _with_ties_kept(fitted, reference, *np.hstack(scores))
+    return _with_ties_kept(fitted, rows, *np.hstack(scores))
 
 
 def _with_ties_kept(

@@ -3,6 +3,7 @@
 import numpy as np
 
 from monitor.arrays import Floats
+from monitor.depth.deviations import Deviations
 from monitor.depth.span import Span
 from monitor.errors import DataError
 
@@ -15,7 +16,7 @@ def hull_vertices(points: Floats) -> Floats:
 
     if not len(points):
         return points
-    span = Span.fit(points)
+    span = Span.fit(Deviations.of(points))
     free = (points - span.centre)[:, span.free]
     if free.shape[1] == 0:
         return points[:1]

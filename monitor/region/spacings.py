@@ -17,7 +17,9 @@ class Spacings:
 
     def of(self, depth: Floats, outlyingness: Floats) -> Ints:
         """One more than the number of ranked rows that are strictly deeper: a tie takes the inner shell."""
-        return self._keys.searchsorted(order_keys(depth, outlyingness), side="left") + 1
+        from monitor.region.search import places
+
+        return places(self._keys, depth, outlyingness)
 
 
 def p_value_of(spacings: Ints, n: int) -> Floats:

@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 
 from monitor.arrays import Bools, Floats, Ints
 from monitor.depth import DEPTHS, DepthName
-from monitor.depth.deviations import Deviations
 from monitor.depth.points import as_points, as_reference
+from monitor.depth.reference import Reference
 from monitor.errors import DataError, InputError
 from monitor.region import rank
 from monitor.region.calibration import calibrate
@@ -80,54 +80,28 @@ class ToleranceRegion:
         self.mean = mean
         self.covariance = covariance
 
-    def fit(self, reference: ArrayLike, *, resolution: ArrayLike | None = None) -> Self:
+    def fit(self, reference: ArrayLike | Reference, *, resolution: ArrayLike | None = None) -> Self:
         """Fit to an (n, p) reference in time order.
 
         A later point is flagged if it leaves a constant or an exact linear relation of the reference.
         `resolution` gives, for each variable, a departure that is too small for that.
         """
-        promise = self.guarantee, self.coverage, self.confidence
-        rank.check_promise(*promise)
+        rank.check_promise(self.guarantee, self.coverage, self.confidence)
         rank.check_choice("depth", self.depth, DEPTHS)
         rank.check_choice("calibration", self.calibration, get_args(Calibration))
-        rows = as_reference(reference)
+        if not isinstance(reference, Reference):  # which only a line's model passes
+            rows = as_reference(reference)
+            reference = Reference(rows, _as_resolution(resolution, rows.shape[1]))
         known = self.mean is not None or self.covariance is not None
-        needed = (
-            rank.ranked_rows_needed(*promise)
-            if known
-            else rank.rows_needed(*promise, self.calibration, rows.shape[1])
-        )
-        if len(rows) < needed:
-            raise DataError(
-                f"{rank.describe_promise(*promise)} needs at least {needed} reference rows here, and there "
-                f"are {len(rows)}; give more rows, or lower the coverage"
-            )
-        self._score: Scorer
-        self.constant_: list[int]
-        self.collinear_: list[int]
-        if known:
-            if self.depth != "mahalanobis" or self.mean is None or self.covariance is None:
-                raise InputError(
-                    'a known distribution needs depth="mahalanobis", and both mean and covariance'
-                )
-            self._score = known_depth(rows, self.mean, self.covariance)
-            ranked = self._score(rows)
-            self.constant_, self.collinear_ = [], []
-        else:
-            steps = _as_resolution(resolution, rows.shape[1])
-            calibrated = calibrate(self.calibration, DEPTHS[self.depth], rows, steps)
-            self._score, ranked = calibrated.fitted, (calibrated.depth, calibrated.outlyingness)
-            self.constant_, self.collinear_ = (
-                calibrated.fitted.span.constant,
-                calibrated.fitted.span.collinear,
-            )
-        self.tied_ = [j for j in np.flatnonzero(Deviations.of(rows).tied).tolist() if j not in self.constant_]
-        self._reference = rows
+        self._require_enough(reference.rows, known)
+        ranked = self._rank_known(reference) if known else self._calibrate(reference)
+        self.tied_ = [j for j in np.flatnonzero(reference.tied).tolist() if j not in self.constant_]
+        self._reference = reference.rows
         self._spacings = Spacings(*ranked)
         self._ranked_spacings = self._spacings.of(*ranked)
         self.depths_ = ranked[0]
         self.n_ = len(self.depths_)
-        self.rank_ = rank.rank_of(self.n_, *promise)
+        self.rank_ = rank.rank_of(self.n_, self.guarantee, self.coverage, self.confidence)
         self.threshold_ = self._spacings.depth_at(self.rank_)
         self.confidence_ = rank.confidence_of(self.rank_, self.n_, self.coverage)
         self.expected_coverage_ = self.rank_ / (self.n_ + 1)
@@ -172,6 +146,31 @@ class ToleranceRegion:
         inside = self.contains(self._reference)
         inside[-self.n_ :] &= self._ranked_spacings <= self.rank_
         return hull_vertices(self._reference[inside][:, columns])
+
+    def _require_enough(self, rows: Floats, known: bool) -> None:
+        n, p = rows.shape
+        promise = self.guarantee, self.coverage, self.confidence
+        needed = (
+            rank.ranked_rows_needed(*promise) if known else rank.rows_needed(*promise, self.calibration, p)
+        )
+        if n < needed:
+            raise DataError(
+                f"{rank.describe_promise(*promise)} needs at least {needed} reference rows here, and there "
+                f"are {n}; give more rows, or lower the coverage"
+            )
+
+    def _calibrate(self, reference: Reference) -> tuple[Floats, Floats]:
+        calibrated = calibrate(self.calibration, DEPTHS[self.depth], reference)
+        self._score: Scorer = calibrated.fitted
+        self.constant_, self.collinear_ = calibrated.fitted.span.constant, calibrated.fitted.span.collinear
+        return calibrated.depth, calibrated.outlyingness
+
+    def _rank_known(self, reference: Reference) -> tuple[Floats, Floats]:
+        if self.depth != "mahalanobis" or self.mean is None or self.covariance is None:
+            raise InputError('a known distribution needs depth="mahalanobis", and both mean and covariance')
+        self._score = known_depth(reference.rows, self.mean, self.covariance)
+        self.constant_, self.collinear_ = [], []
+        return self._score(reference.rows)
 
     def _require_fit(self) -> None:
         if not hasattr(self, "rank_"):

@@ -8,9 +8,14 @@ import pytest
 import monitor.depth
 from monitor.depth import DEPTHS
 from monitor.depth.fitted import FittedDepth
+from monitor.depth.reference import Reference
 from monitor.errors import DataError
 
 pytestmark = pytest.mark.parametrize("name", DEPTHS)
+
+
+def fit(name, rows):
+    return FittedDepth(DEPTHS[name], Reference(rows))
 
 
 def function(name):
@@ -24,7 +29,7 @@ def normal(rows, p, seed=0):
 @pytest.mark.parametrize("p", [1, 2, 3, 10, 52])
 def test_scores_along_a_ray_fall_outwards_even_beyond_the_hull(name, p):
     ray = np.outer([0, 2, 8, 50, 1e6], np.ones(p) / np.sqrt(p))
-    depth, outlyingness = FittedDepth(DEPTHS[name], normal(300, p))(ray)
+    depth, outlyingness = fit(name, normal(300, p))(ray)
     order = list(zip(-depth, outlyingness, strict=True))
     assert order == sorted(set(order))
     assert depth[0] <= 1 and 0 <= depth[-1] < 1e-3
@@ -35,7 +40,7 @@ def test_scores_in_any_batch_are_the_same_to_the_last_bit(name, p):
     rows = normal(267, p).round(1)
     rows = np.column_stack([rows, rows.sum(axis=1) * 0.3])
     rows[:67:5, -1] += 1
-    fitted, points = FittedDepth(DEPTHS[name], rows[67:]), rows[:67]
+    fitted, points = fit(name, rows[67:]), rows[:67]
     together = np.array(fitted(points))
     for parts in 2, 9, 67:
         assert np.array_equal(np.hstack([fitted(part) for part in np.array_split(points, parts)]), together)
@@ -45,8 +50,8 @@ def test_scores_in_any_batch_are_the_same_to_the_last_bit(name, p):
 
 @pytest.mark.parametrize("p", [1, 2, 3])
 def test_scores_after_a_refit_or_a_pickle_are_the_same_to_the_last_bit(name, p):
-    fitted, points = FittedDepth(DEPTHS[name], normal(100, p)), normal(20, p, seed=1)
-    assert np.array_equal(FittedDepth(DEPTHS[name], normal(100, p))(points), fitted(points))
+    fitted, points = fit(name, normal(100, p)), normal(20, p, seed=1)
+    assert np.array_equal(fit(name, normal(100, p))(points), fitted(points))
     assert np.array_equal(pickle.loads(pickle.dumps(fitted))(points), fitted(points))
 
 
@@ -74,8 +79,8 @@ def test_depth_in_a_constant_reference_is_one_there_and_zero_elsewhere(name, p):
 def test_scores_with_a_redundant_variable_are_those_without_it_and_zero_off_the_flat(name, slopes):
     rows = normal(130, 2)
     wide = np.column_stack([rows, rows @ slopes + 5])
-    fitted = FittedDepth(DEPTHS[name], wide[30:])
-    assert np.array_equal(fitted(wide[:30]), FittedDepth(DEPTHS[name], rows[30:])(rows[:30]))
+    fitted = fit(name, wide[30:])
+    assert np.array_equal(fitted(wide[:30]), fit(name, rows[30:])(rows[:30]))
     depth, outlyingness = fitted(np.array([[0, 0, 5.001], [0, 0, 6], [1.7e308, 1.7e308, -1.7e308]]))
     assert not depth.any()
     assert outlyingness[0] < outlyingness[1] < outlyingness[2] < np.inf
@@ -92,7 +97,7 @@ def test_depth_of_a_mostly_tied_reference_is_highest_at_the_usual_value(name, p)
 def test_scores_with_a_wild_reference_value_still_order_the_other_variables(name, wild):
     reference = normal(200, 2) / 100
     reference[7, 0] = wild
-    depth, outlyingness = FittedDepth(DEPTHS[name], reference)(np.array([[0, 0], [0, 0.015], [0, 0.2]]))
+    depth, outlyingness = fit(name, reference)(np.array([[0, 0], [0, 0.015], [0, 0.2]]))
     assert depth[0] > depth[1] > depth[2] and np.isfinite(outlyingness).all()
 
 
