@@ -15,9 +15,9 @@ import yaml
 
 from monitor.errors import ConfigError
 
-MOST_BYTES = 256 * 1024
-MOST_NESTING = 20
-MOST_VALUES = 50_000  # counted after aliases are expanded
+_MOST_BYTES = 256 * 1024
+_MOST_NESTING = 20
+_MOST_VALUES = 50_000  # counted after aliases are expanded
 
 log = logging.getLogger(__name__)
 
@@ -63,12 +63,12 @@ def read_document(path: Path) -> Document:
 def _read_text(path: Path) -> str:
     try:
         with path.open("rb") as file:
-            raw = file.read(MOST_BYTES + 1)
+            raw = file.read(_MOST_BYTES + 1)
     except OSError as error:
         raise ConfigError(f"{path}: cannot be read: {error.strerror}") from None
-    if len(raw) > MOST_BYTES:
+    if len(raw) > _MOST_BYTES:
         raise ConfigError(
-            f"{path}: over {MOST_BYTES // 1024} kB, too large for a line's file; is it the data?"
+            f"{path}: over {_MOST_BYTES // 1024} kB, too large for a line's file; is it the data?"
         )
     if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         text = raw.decode("utf-16", errors="replace")
@@ -93,9 +93,9 @@ def _refuse_deep_nesting(path: Path, text: str) -> None:
     depth = 0
     for event in yaml.parse(text, Loader=yaml.SafeLoader):
         depth += isinstance(event, yaml.CollectionStartEvent) - isinstance(event, yaml.CollectionEndEvent)
-        if depth > MOST_NESTING:
+        if depth > _MOST_NESTING:
             line = event.start_mark.line + 1 if event.start_mark else 1
-            raise ConfigError(f"{path}:{line}: nested more than {MOST_NESTING} deep; check the brackets")
+            raise ConfigError(f"{path}:{line}: nested more than {_MOST_NESTING} deep; check the brackets")
 
 
 class _Builder:
@@ -106,8 +106,8 @@ class _Builder:
 
     def build(self, node: yaml.Node, where: KeyPath, depth: int = 0) -> Any:
         self.values += 1
-        if self.values > MOST_VALUES or depth > MOST_NESTING:
-            limits = f"{MOST_VALUES:,} values or {MOST_NESTING} levels"
+        if self.values > _MOST_VALUES or depth > _MOST_NESTING:
+            limits = f"{_MOST_VALUES:,} values or {_MOST_NESTING} levels"
             raise self._error(node, f"expands to more than {limits}; write the aliases out")
         if isinstance(node, yaml.MappingNode):
             return self._mapping(node, where, depth)

@@ -5,7 +5,7 @@ from pathlib import Path
 from monitor.chart.settings import LineSettings
 from monitor.outputs.notify.settings import Receivers, conflicts
 from monitor.sources import AnySource, open_file
-from monitor.sources.protocol import Source
+from monitor.sources.protocol import Conflict, Source
 
 
 class LineFile(LineSettings):
@@ -16,7 +16,7 @@ class LineFile(LineSettings):
     notify: Receivers = ()
     """Who is told of alerts: a list of Alertmanagers, webhooks and JSON Lines files."""
 
-    def conflicts(self) -> list[tuple[tuple[str | int, ...], str]]:
+    def conflicts(self) -> list[Conflict]:
         return super().conflicts() + [(("notify", *key), text) for key, text in conflicts(self.notify)]
 
     def look_at(self, data: Path | None = None) -> Source:

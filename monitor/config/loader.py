@@ -11,7 +11,7 @@ from monitor.config.document import Document, KeyPath, dotted, read_document
 from monitor.config.line_file import LineFile
 from monitor.errors import ConfigError, near_matches
 
-MOST_REPORTED = 20
+_MOST_REPORTED = 20
 
 
 def load_line(path: Path) -> LineFile:
@@ -23,7 +23,7 @@ def load_line(path: Path) -> LineFile:
         of_source = line.source.conflicts(line.columns)
         mistakes = [*line.conflicts(), *((("source", *key), text) for key, text in of_source)]
     except ValidationError as error:
-        mistakes = [_explain(details, content) for details in _causes(error)[:MOST_REPORTED]]
+        mistakes = [_explain(details, content) for details in _causes(error)[:_MOST_REPORTED]]
     if mistakes:
         placed = sorted(((_line_of(document, key), key, text) for key, text in mistakes), key=lambda m: m[0])
         lines = (f"{path}:{number}: {dotted(key) or 'the file'}: {text}" for number, key, text in placed)

@@ -1,5 +1,4 @@
-"""The JSON Schema of a line's file, for editors. `python -m monitor.config.schema` rewrites the shipped
-one."""
+"""The JSON Schema of a line's file, for editors. `python -m monitor.config.schema` rewrites it."""
 
 import json
 from pathlib import Path

@@ -49,8 +49,8 @@ def suggest(path: Path) -> Suggestion:
     if not kept:
         raise DataError(f"{path}: no column holds a measurement that moves. {'. '.join(left_out)}")
     good = values[:, kept][~np.isnan(values[:, kept]).any(axis=1)]
-    memory, remembering = _autocorrelation(good)
-    lagged = memory > 0.3 + 2 / np.sqrt(len(good) + 1)
+    autocorrelation, strongest = _autocorrelation(good)
+    lagged = autocorrelation > 0.3 + 2 / np.sqrt(len(good) + 1)
     guarantee, coverage, reference, enough = _promise(len(good), len(kept), lagged)
 
     warnings = [f"check `source.{key}`: {_CHECKS[key]}" for key in contents.guesses]
@@ -63,7 +63,7 @@ def suggest(path: Path) -> Suggestion:
         )
     zeros = [names[place] for place in kept if _stands_apart(values[:, place], 0)]
     codes = {names[place]: [*sentinels, *[0] * (names[place] in zeros)] for place in kept} if zeros else {}
-    strongest = _quoted(names[kept[remembering]])
+    resemblance = f"{_quoted(names[kept[strongest]])} has autocorrelation {autocorrelation:.2f}"
     count = f"{'' if contents.whole else 'more than '}{len(good):,} good rows"
     lines = [
         f"# yaml-language-server: $schema={SCHEMA_FILE.as_uri()}",
@@ -83,7 +83,7 @@ def suggest(path: Path) -> Suggestion:
         f"  guarantee: {guarantee}",
         f"  coverage: {coverage}  # the share of good rows that pass; more needs a larger reference",
         "dynamics:",
-        f"  lags: auto  # each row resembles the last: {strongest} has autocorrelation {memory:.2f}"
+        f"  lags: auto  # each row resembles the last: {resemblance}"
         if lagged
         else "  lags: 0  # the rows look independent; otherwise use auto",
     ]
@@ -167,8 +167,7 @@ def _why_not(name: str, column: Floats) -> str:
 
 
 def _autocorrelation(rows: Floats) -> tuple[float, int]:
-    """The strongest lag-1 autocorrelation in the first rows, and its variable. Clipped, for outliers'
-    sake."""
+    """The strongest lag-1 autocorrelation in the first rows, and its variable. Outliers are clipped."""
     rows = rows[:DEFAULT_REFERENCE_ROWS]
     if len(rows) < 30:
         return 0.0, 0
@@ -184,10 +183,6 @@ def _promise(rows: int, variables: int, lagged: bool) -> tuple[Guarantee, float,
     for guarantee, coverage in _PROMISES:
         needed = rows_needed(guarantee, coverage, 0.95, "cross", variables) + 10 * lagged
         if needed <= 0.7 * rows:
-            return (
-                guarantee,
-                coverage,
-                max(needed, min(rows // 2, max(DEFAULT_REFERENCE_ROWS, 10 * variables))),
-                True,
-            )
+            ample = min(rows // 2, max(DEFAULT_REFERENCE_ROWS, 10 * variables))
+            return guarantee, coverage, max(needed, ample), True
     return guarantee, coverage, needed, needed <= rows

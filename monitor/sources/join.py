@@ -9,7 +9,7 @@
 
 import math
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Annotated, Any, NamedTuple
 
@@ -26,7 +26,7 @@ DEFAULT_HOLD = 60.0
 _GOOD = re.compile(r"(good|gut|ok|true|valid|yes|normal).*|1|19[2-9]|2[0-4]\d|25[0-5]|0x0+|0xc0|")
 _LATE = 3600.0  # a reading that is older still than its tag's last one means that a clock was wrong
 _SLACK = 1e-6  # for the rounding of times
-_MOST_SPELLINGS = 10_000
+_MOST_TAGS = 10_000
 
 
 def _hold(value: Any) -> float:
@@ -71,7 +71,7 @@ class Join:
     again, or when a reading lies beyond the tolerance. A variable that did not report keeps its last value
     for up to `hold`, and is stale after that. A bad reading is never replaced by an older good one. Recipe
     and mask tags are held for good, and make no row by themselves. A reading that repeats its tag's last
-    time and value is dropped, and counted in `repeats`.
+    time and value is dropped.
 
     Give readings in order of time where that is cheap: one that is out of order opens a row of its own.
 
@@ -91,7 +91,6 @@ class Join:
         settings, state = settings or JoinSettings(), state or {}
         self.converter = Converter(replace(columns, time=()), cells or CellSettings(), state.get("cells"))
         self.tags = self.converter.names
-        self.repeats = 0
         self._variables = len(columns.variables)
         self._tolerance = settings.tolerance + _SLACK
         default = math.inf if by_exception else DEFAULT_HOLD
@@ -106,6 +105,7 @@ class Join:
         self._clock: float | None = state.get("clock")  # the last time that could be read
         self._rows: list[list[_Held]] = []
         self._times: list[float] = []
+        self._nothing = self.converter.batch([()] * len(self.tags))
 
     @property
     def pending(self) -> bool:
@@ -115,7 +115,7 @@ class Join:
     def place(self, tag: str) -> int | None:
         """Which of `tags` this is, whatever its letter case and spaces."""
         if tag not in self._places:
-            if len(self._places) > _MOST_SPELLINGS:
+            if len(self._places) > _MOST_TAGS:
                 self._places.clear()
             self._places[tag] = next(iter(matches(tag, self.tags)), None)
         return self._places[tag]
@@ -127,7 +127,6 @@ class Join:
                 continue
             reading, timed = self._reading(time, value, good), time == time
             if timed and reading == self._held[place]:
-                self.repeats += 1
                 continue
             apart = timed and self._opened is not None and abs(time - self._opened) > self._tolerance
             if apart or place in self._fresh:
@@ -196,23 +195,20 @@ class Join:
 
     def _aged(self, place: int, now: float) -> _Held:
         held = self._held[place]
-        if (
-            place < self._variables
-            and held[1] is not None
-            and not held[2]
-            and abs(now - held[1]) > self._hold
-        ):
+        _, time, defect = held
+        if place < self._variables and time is not None and not defect and abs(now - time) > self._hold:
             return None, None, Defect.STALE
         return held
 
     def _batch(self) -> Batch:
+        if not self._rows:
+            return self._nothing
         rows, times, self._rows, self._times = self._rows, self._times, [], []
-        columns: Sequence[Sequence[_Held]] = list(zip(*rows, strict=True)) or [()] * len(self.tags)
+        columns = list(zip(*rows, strict=True))
         batch = self.converter.batch([[held[0] for held in column] for column in columns])
-        marks = np.array([[held[2] for held in column] for column in columns[: self._variables]], np.uint8).T
-        return replace(
-            batch, defects=np.where(marks, marks, batch.defects), times=np.array(times, np.float64)
-        )
+        overrides = np.array([[held[2] for held in each] for each in columns[: self._variables]], np.uint8).T
+        defects = np.where(overrides, overrides, batch.defects)
+        return replace(batch, defects=defects, times=np.array(times, np.float64))
 
 
 def _storable(value: Any) -> Any:

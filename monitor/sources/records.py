@@ -1,7 +1,8 @@
 """Messages into rows: what every live source does with a payload.
 
 >>> decoder = Decoder(Columns(("weight", "oven.temp"), time=("at",)))
->>> batch = decoder.payload(b'{"at": "1970-01-01T00:01:00Z", "weight": "85,5", "oven": {"temp": 180}}')
+>>> payload = b'{"at": "1970-01-01T00:01:00Z", "weight": "85,5", "oven": {"temp": 180}}'
+>>> batch = decoder.records(decoder.split(payload))
 >>> batch.values.tolist(), batch.times.tolist()
 ([[85.5, 180.0]], [60.0])
 """
@@ -14,9 +15,9 @@ from monitor.chart.batch import Batch, Columns
 from monitor.sources.cells.converter import Converter
 from monitor.sources.cells.paths import ABSENT, columns_of, decode, decode_quickly, lookup
 from monitor.sources.cells.settings import CellSettings
-from monitor.sources.cells.times import written
+from monitor.sources.cells.times import time_text
 
-__all__ = ["ABSENT", "CellSettings", "Decoder", "json_records", "lookup"]
+__all__ = ["ABSENT", "Decoder", "json_records", "lookup"]
 
 
 def json_records(payload: bytes | str) -> list[Any] | None:
@@ -78,13 +79,9 @@ class Decoder:
 
         return csv_records(payload, self._converter.columns, self._settings)
 
-    def payload(self, payload: bytes) -> Batch:
-        """`split`, then `records`."""
-        return self.records(self.split(payload))
-
     def time(self, cell: Any) -> float:
         """One time in any form, a `datetime` too, as seconds since 1970. NaN if it cannot be read."""
-        return self._converter.times.one(written(cell))
+        return self._converter.times.one(time_text(cell))
 
     def state(self) -> dict[str, Any]:
         return self._converter.state()

@@ -3,6 +3,7 @@
 import gzip
 import os
 import shutil
+import threading
 import zlib
 from contextlib import closing
 
@@ -11,7 +12,7 @@ import pytest
 from monitor.chart.batch import Columns
 from monitor.errors import DataError
 from monitor.sources.tables import bookmarks, feed, listing, source, table, tail
-from tests.sources.reading import drain, read, source_of, write
+from tests.sources.reading import drain, read, rows, source_of, write
 
 COLUMNS = Columns(("n", "x"))
 
@@ -232,6 +233,28 @@ def test_follow_decimal_mark_that_shows_late_decides_the_later_rows(tmp_path):
     assert grown_row_by_row(tmp_path / "log.csv", "n;x\n", lines)[-2:] == [987.5, 1234]
     with pytest.raises(DataError, match=r"`source\.decimal`"):
         grown_row_by_row(tmp_path / "log.csv", "n;x\n", ["1;987"] * 20 + ["1;1.234"])
+
+
+def test_pipe_that_never_pauses_is_looked_into_for_a_while_only(tmp_path, monkeypatch):
+    monkeypatch.setattr(feed, "_LONGEST_LOOK", 0.05)
+    os.mkfifo(path := tmp_path / "pipe")
+    answered, gave_up = threading.Event(), threading.Event()
+
+    def trickle():
+        with path.open("wb", buffering=0) as pipe:
+            pipe.write(b"time;n\n")
+            for _ in range(1000):
+                pipe.write(b"01.02.2025 10:00;1\n")
+                if answered.wait(0.01):
+                    return
+            gave_up.set()
+
+    (writer := threading.Thread(target=trickle)).start()
+    with closing(source_of(path, Columns(("n",), ("time",)))) as reader:
+        batch = reader.read(10)
+        answered.set(), writer.join()
+    assert rows(batch)[0] == ("2025-02-01T10:00:00Z", 1)
+    assert not gave_up.is_set()
 
 
 def finished(path, position=None, columns=COLUMNS):

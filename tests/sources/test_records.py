@@ -5,7 +5,8 @@ import json
 import pytest
 
 from monitor.chart.batch import Columns
-from monitor.sources.records import CellSettings, Decoder, json_records
+from monitor.sources.cells.settings import CellSettings
+from monitor.sources.records import Decoder, json_records
 from tests.sources.reading import COLUMNS, rows
 
 ROW = ("2025-03-14T06:00:00Z", 85.426, 560.5)
@@ -33,7 +34,8 @@ MALFORMED = (None, "malformed", "malformed")
 )
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
 def test_payload_in_any_form_gives_its_rows(payload, expected, encoding):
-    assert rows(Decoder(COLUMNS).payload(payload.encode(encoding))) == expected
+    decoder = Decoder(COLUMNS)
+    assert rows(decoder.records(decoder.split(payload.encode(encoding)))) == expected
 
 
 @pytest.mark.parametrize(

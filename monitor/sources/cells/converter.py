@@ -11,7 +11,7 @@ from monitor.chart.batch import Batch, Columns, Defect
 from monitor.sources.cells.numbers import Numbers
 from monitor.sources.cells.settings import CellSettings
 from monitor.sources.cells.shapes import shape_of
-from monitor.sources.cells.times import Times, readings
+from monitor.sources.cells.times import Times, walls_by_order
 
 LONGEST_TEXT = 256  # an array of texts is as wide as its longest
 
@@ -30,7 +30,7 @@ def as_text(cell: Any) -> str:
     return "" if cell is None or isinstance(cell, list | dict) else str(cell)[:LONGEST_TEXT]
 
 
-def wanted(columns: Columns) -> tuple[str, ...]:
+def column_names(columns: Columns) -> tuple[str, ...]:
     """Every column that a line reads, once: first those that are read as numbers."""
     return tuple(dict.fromkeys((*columns.variables, *columns.numbers, *columns.time, *columns.texts)))
 
@@ -57,7 +57,7 @@ class Converter:
 
     def __init__(self, columns: Columns, settings: CellSettings, state: dict[str, Any] | None = None) -> None:
         state = state or {}
-        self.columns, self.names = columns, wanted(columns)
+        self.columns, self.names = columns, column_names(columns)
         self.on_number: Callable[[int, str], None] = self._warn_of_number
         self.on_date: Callable[[str], None] = self._warn_of_date
         numeric = self.names[: len({*columns.variables, *columns.numbers})]
@@ -97,7 +97,7 @@ class Converter:
 
     def _warn_of_date(self, text: str) -> None:
         shape = shape_of(text)
-        if not (shape and shape.dotted) and len(readings(text)) > 1:
+        if not (shape and shape.dotted) and len(walls_by_order(text)) > 1:
             self._warn("date", date_in_doubt(text))
 
     def _warn(self, topic: str, message: str) -> None:

@@ -25,7 +25,7 @@ def _fold(name: str) -> str:
     return _SPACE.sub("", " ".join(plain.replace("_", " ").split())).strip("\"'")
 
 
-def without_unit(name: str) -> str:
+def _without_unit(name: str) -> str:
     return _UNIT.sub("", name)
 
 
@@ -39,5 +39,5 @@ def matches(name: str, known: Sequence[str]) -> list[int]:
     return (
         [index for index, other in enumerate(known) if other.strip() == name]
         or [index for index, other in enumerate(known) if fold(other) == folded]
-        or [index for index, other in enumerate(known) if fold(without_unit(other.lstrip("# "))) == folded]
+        or [index for index, other in enumerate(known) if fold(_without_unit(other.lstrip("# "))) == folded]
     )

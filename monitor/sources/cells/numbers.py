@@ -8,8 +8,8 @@ import numpy as np
 
 from monitor.arrays import Floats, Ints
 from monitor.chart.batch import Defect
+from monitor.sources.cells.numerals import Numeral, numeral_of
 from monitor.sources.cells.settings import CellSettings
-from monitor.sources.cells.spelling import Spelling, spell
 
 # A spreadsheet that takes a decimal mark for a thousands mark makes a number at least 1000 times too large.
 DAMAGED = 100
@@ -29,15 +29,15 @@ def _plain_with_comma(cell: Any) -> float:
     return _plain_with_point(cell)
 
 
-def _spell_any(cell: Any) -> Spelling:
+def _any_numeral(cell: Any) -> Numeral:
     if isinstance(cell, str):
-        return spell(cell)
+        return numeral_of(cell)
     if isinstance(cell, int | float | np.number):  # not finite, or it would have been plain
-        return Spelling(defect=Defect.NAN if cell != cell else Defect.INFINITE)
-    return Spelling(defect=Defect.EMPTY if cell is None else Defect.UNREADABLE)
+        return Numeral(defect=Defect.NAN if cell != cell else Defect.INFINITE)
+    return Numeral(defect=Defect.EMPTY if cell is None else Defect.UNREADABLE)
 
 
-def _votes(column: list[Spelling]) -> str:
+def _votes(column: list[Numeral]) -> str:
     """A decimal mark for each cell that shows one. 1.412 shows one too, if the few sure numbers are its
     size."""
     votes = "".join(each.proves for each in column)
@@ -82,12 +82,14 @@ class Numbers:
         """
         if self._given:
             return
-        spelt = [[spell(cell) for cell in cells if isinstance(cell, str)] for cells in own]
-        proofs = list(map(_votes, spelt))
-        shared = "".join(proofs) or "".join(spell(cell).proves for cell in others if isinstance(cell, str))
-        if "." not in shared and len(shared) < min(max(map(len, spelt)) / 20, 10):
+        numerals = [[numeral_of(cell) for cell in cells if isinstance(cell, str)] for cells in own]
+        proofs = list(map(_votes, numerals))
+        shared = "".join(proofs) or "".join(
+            numeral_of(cell).proves for cell in others if isinstance(cell, str)
+        )
+        if "." not in shared and len(shared) < min(max(map(len, numerals)) / 20, 10):
             shared = ""  # one slip of the hand must not turn another column's 1.234 into a thousand
-        for index, column in enumerate(spelt):
+        for index, column in enumerate(numerals):
             # 1,234,567 shows which mark is not the decimal one. 1.234.567 is too often a damaged number.
             millions = any(each.grouped == "," for each in column)
             votes = proofs[index] or shared or "." * millions
@@ -123,7 +125,7 @@ class Numbers:
                     grouped.append((column, row))
         if self._any_sentinel:
             for column, words in enumerate(self._words):
-                hit = np.isin(table[column], [spell(word).value for word in words])
+                hit = np.isin(table[column], [numeral_of(word).value for word in words])
                 table[column, hit], defects[column, hit] = np.nan, Defect.MISSING
         sizes = np.abs(table)
         sizes[sizes == np.floor(sizes)] = 0.0
@@ -139,15 +141,15 @@ class Numbers:
         """The value, its defect, and whether it is a whole number with thousands marks."""
         if isinstance(cell, str) and cell.strip().casefold() in self._words[column]:
             return math.nan, Defect.MISSING, False
-        spelt = _spell_any(cell)
-        sign = spelt.doubt or spelt.grouped
+        numeral = _any_numeral(cell)
+        sign = numeral.doubt or numeral.grouped
         if not sign:
-            return spelt.value, spelt.defect, False
-        if not self.marks[column] and spelt.doubt != ".":
+            return numeral.value, numeral.defect, False
+        if not self.marks[column] and numeral.doubt != ".":
             self._doubted(column, cell.strip())
-        mark = self.marks[column] or ("." if spelt.doubt == "." else "")
+        mark = self.marks[column] or ("." if numeral.doubt == "." else "")
         if mark == _OTHER[sign]:
-            return round(spelt.value * 1000) if spelt.doubt else spelt.value, Defect.NONE, True
-        if mark and spelt.doubt:
-            return spelt.value, Defect.NONE, False
+            return round(numeral.value * 1000) if numeral.doubt else numeral.value, Defect.NONE, True
+        if mark and numeral.doubt:
+            return numeral.value, Defect.NONE, False
         return math.nan, Defect.UNREADABLE, False

@@ -11,12 +11,12 @@ from monitor.sources.protocol import Conflict
 
 DateOrder = Literal["day_first", "month_first", "year_first"]
 
-EVERY_COLUMN = "*"
+_EVERY_COLUMN = "*"
 _VALUES = {"type": ["array", "string", "number"], "items": {"type": ["string", "number"]}}
 
 
 def _by_column(value: Any) -> Any:
-    return value if isinstance(value, dict) else {EVERY_COLUMN: value}
+    return value if isinstance(value, dict) else {_EVERY_COLUMN: value}
 
 
 class CellSettings(Settings):
@@ -45,7 +45,7 @@ class CellSettings(Settings):
         return {name: list(values) for name, values in missing.items()}
 
     def sentinels(self, column: str) -> tuple[str, ...]:
-        return self.missing.get(EVERY_COLUMN, ()) + self.missing.get(column, ())
+        return self.missing.get(_EVERY_COLUMN, ()) + self.missing.get(column, ())
 
     def cell_conflicts(self, columns: Columns) -> list[Conflict]:
         """For the source's own `conflicts`."""
@@ -53,6 +53,6 @@ class CellSettings(Settings):
         return [
             (("missing", name), f"the line does not read this column; use one of {', '.join(choices)}")
             for name in self.missing
-            if name not in (*known, EVERY_COLUMN)
+            if name not in (*known, _EVERY_COLUMN)
             for choices in [near_matches(name, known) or columns.variables]
         ]

@@ -22,7 +22,7 @@ _EPOCHS = ((1e8, 2e10, 1), (8e10, 1e11, 1), (1e11, 1e14, 1e3), (1e14, 1e17, 1e6)
 _SCALED_SERIALS = (2e10, 8e10)  # WinCC writes a serial times a million
 
 
-def written(cell: Any) -> str:
+def time_text(cell: Any) -> str:
     """Any cell as the text of a time."""
     if isinstance(cell, str):
         return cell.strip().strip("'")
@@ -31,7 +31,7 @@ def written(cell: Any) -> str:
     return "" if isinstance(cell, list | dict) or cell is None else str(cell)
 
 
-def readings(text: str, orders: Sequence[DateOrder] = ()) -> dict[DateOrder, float]:
+def walls_by_order(text: str, orders: Sequence[DateOrder] = ()) -> dict[DateOrder, float]:
     """The time on the wall for each of `orders`, or of the likely ones, in which the date exists."""
     shape = shape_of(text)
     if not shape or not shape.orders:
@@ -44,7 +44,7 @@ class Times:
     """Reads one stream's times, in order.
 
     `doubted(text)` is called for a date that needs an order which is not known. It may set `order`. If it
-    does not, a date with dots is read day first, and any other with several `readings` is unreadable.
+    does not, a date with dots is read day first, and any other with several `walls_by_order` is unreadable.
     """
 
     def __init__(
@@ -73,7 +73,7 @@ class Times:
 
     def texts(self, columns: Sequence[Sequence[Any]]) -> list[str]:
         """One text for each row, from a time column or from a date and a time column."""
-        parts = [list(map(written, cells)) for cells in columns]
+        parts = [list(map(time_text, cells)) for cells in columns]
         for part, sentinels in zip(parts, self._sentinels, strict=False):
             if sentinels:
                 part[:] = ["" if text in sentinels else text for text in part]
@@ -92,7 +92,7 @@ class Times:
         """From UTF-8 text, a row for each time, padded with zeros."""
 
         def text(row: int) -> str:
-            return written(table[row].tobytes().rstrip(b"\0").decode(errors="replace"))
+            return time_text(table[row].tobytes().rstrip(b"\0").decode(errors="replace"))
 
         walls, local = np.full(len(table), np.nan), np.zeros(len(table), np.bool_)
         done = 0
@@ -159,7 +159,7 @@ class Times:
         return float(wall[0]), bool(local[0])
 
     def _choose(self, text: str, shape: Shape) -> DateOrder | None:
-        possible = readings(text)
+        possible = walls_by_order(text)
         if len(possible) == 1:
             if min(possible.values()) < 0:  # 12/30/1899 is a program's word for no date, in its own order
                 return next(iter(possible))

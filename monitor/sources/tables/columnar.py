@@ -23,21 +23,19 @@ _POOL = pa.system_memory_pool()  # Arrow's own pool keeps tens of megabytes for 
 class ArrowBlock(Block):
     """Its columns are Arrow arrays: of numbers, or of strings."""
 
-    def __init__(self, arrays: list[Any]) -> None:
-        super().__init__(arrays)
-        self._arrays = arrays
+    columns: Sequence[Any]
 
     def cells(self, column: int) -> Sequence[Any]:
-        return list(self._arrays[column].to_pylist())
+        return list(self.columns[column].to_pylist())
 
     def batch(self, converter: Converter) -> Batch:
         numbers, times = converter.numbers, None
         plain = np.array(
-            [_plain(array, mark) for array, mark in zip(self._arrays, numbers.marks, strict=False)]
+            [_plain(array, mark) for array, mark in zip(self.columns, numbers.marks, strict=False)]
         )
-        table, defects = numbers.finish(plain, lambda column, row: self._arrays[column][row].as_py())
+        table, defects = numbers.finish(plain, lambda column, row: self.columns[column][row].as_py())
         if converter.time_columns:
-            arrays = [self._arrays[column] for column in converter.time_columns]
+            arrays = [self.columns[column] for column in converter.time_columns]
             if converter.times.takes_bytes and (padded := _padded(arrays)) is not None:
                 times = converter.times.many(padded)
             else:
@@ -75,9 +73,8 @@ def _plain(array: Any, mark: str) -> Floats:
 def _bytes(array: Any) -> tuple[NDArray[np.uint8], NDArray[np.int32]]:
     """A string array's bytes, and where each string starts and the last ends."""
     _, offsets, data = array.buffers()
-    return np.frombuffer(data or b"", np.uint8), np.frombuffer(
-        offsets, np.int32, len(array) + 1, array.offset * 4
-    )
+    starts = np.frombuffer(offsets, np.int32, len(array) + 1, array.offset * 4)
+    return np.frombuffer(data or b"", np.uint8), starts
 
 
 def _padded(arrays: list[Any]) -> NDArray[np.uint8] | None:
@@ -198,6 +195,12 @@ def _quoted_plainly(data: bytes, delimiter: str) -> bool:
     )
 
 
+def _type_of(cell: Any, as_number: bool) -> Any:
+    if isinstance(cell, str):
+        return pa.string()
+    return pa.int64() if type(cell) is int and not as_number else pa.float64()
+
+
 def read_json_lines(text: str, names: Sequence[str], first: Sequence[Any], numeric: int) -> Block | None:
     """The keys `names`, if every line is a flat object that has them all, with the types of `first`."""
     from pyarrow import json
@@ -205,14 +208,7 @@ def read_json_lines(text: str, names: Sequence[str], first: Sequence[Any], numer
     lines = text.count("\n")
     if "[" in text or text.count("{") != lines or text.count("}\n") + text.count("}\r\n") != lines:
         return None
-    types = [
-        pa.string()
-        if isinstance(cell, str)
-        else pa.int64()
-        if type(cell) is int and i >= numeric
-        else pa.float64()
-        for i, cell in enumerate(first)
-    ]
+    types = [_type_of(cell, as_number=place < numeric) for place, cell in enumerate(first)]
     data = text.encode()
     schema = pa.schema(zip(names, types, strict=True))
     try:

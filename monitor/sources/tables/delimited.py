@@ -7,7 +7,7 @@ from typing import Any
 
 from monitor.chart.batch import Defect
 from monitor.sources.cells.names import fold
-from monitor.sources.cells.spelling import spell
+from monitor.sources.cells.numerals import numeral_of
 from monitor.sources.tables.block import SURVEYED_ROWS, Block
 from monitor.sources.tables.header import (
     DELIMITERS,
@@ -186,7 +186,7 @@ class Delimited:
         data = self._has_data(cells)
         if (not data or self._numbered or not self._whole(cells)) and self._takes_header(line, data):
             return True
-        lone_gap = self._width == 1 and spell(line).defect == Defect.MISSING and " " not in line.strip()
+        lone_gap = self._width == 1 and numeral_of(line).defect == Defect.MISSING and " " not in line.strip()
         error = data and self._whole(cells) and _ERROR.fullmatch(cells[0].strip())
         if (
             not (lone_gap or error)
@@ -231,18 +231,18 @@ class Delimited:
         values = [cells[place] for place in self._values if 0 <= place < len(cells)]
         if not times or any(map(is_datum, times)) or not self._whole(cells):
             return True
-        return not any(spell(value).defect == Defect.UNREADABLE for value in values)
+        return not any(numeral_of(value).defect == Defect.UNREADABLE for value in values)
 
     def _has_label(self, cells: list[str]) -> bool:
         """Whether words such as `High alarm` start the row, in the time's place. A bad time has digits."""
         if 0 not in self._time_places() or any(map(str.isdigit, cells[0])):
             return False
-        return spell(cells[0]).defect == Defect.UNREADABLE
+        return numeral_of(cells[0]).defect == Defect.UNREADABLE
 
     def _only_gaps(self, cells: list[str]) -> bool:
         """Whether the values are a historian's words, where units would be other text."""
         values = [cells[place].strip() for place in self._values if 0 <= place < len(cells)]
-        if any(spell(value).defect == Defect.UNREADABLE for value in values):
+        if any(numeral_of(value).defect == Defect.UNREADABLE for value in values):
             return False
         return any(value.strip("-") for value in values) or any(map(is_datum, cells))
 

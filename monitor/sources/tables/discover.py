@@ -15,13 +15,14 @@ from monitor.errors import DataError
 from monitor.settings import format_duration
 from monitor.sources.cells.converter import as_text
 from monitor.sources.cells.names import fold
+from monitor.sources.cells.numerals import numeral_of
 from monitor.sources.cells.settings import CellSettings
 from monitor.sources.cells.shapes import shape_of
-from monitor.sources.cells.spelling import spell
 from monitor.sources.cells.times import Times
 from monitor.sources.join import DEFAULT_HOLD, JoinSettings
 from monitor.sources.tables.feed import PipeFeed
 from monitor.sources.tables.header import Wanted
+from monitor.sources.tables.jsonl import JsonRows
 from monitor.sources.tables.listing import Listing
 from monitor.sources.tables.long import TAG, TIME
 from monitor.sources.tables.settings import FormatSettings
@@ -32,6 +33,7 @@ from monitor.sources.tables.tail import Tail
 _SAMPLED_ROWS = 2000
 _MOST_CELLS = 2_000_000
 _SLOWEST = 30  # times the fastest tag's interval; a tag that is slower still is a setting
+_GUESSES = {"date_order": "day_first", "decimal": "comma"}
 _TIME_NAME = re.compile(r"time|date|stamp|zeit|datum|epoch|elapsed|heure|fecha|^(ts|t|at|when)$")
 _CLOCK = re.compile(r"\d\d?:\d\d(:\d\d([.,]\d+)?)?( ?[ap]m)?", re.IGNORECASE)
 
@@ -75,12 +77,10 @@ def discover(path: Path) -> Contents:
             settings = FormatSettings.model_validate({"type": "csv", "long": long | pace or None, **guesses})
             return Contents(json, columns, *_rows(path, columns, settings), long, pace, guesses)
         except DataError as error:
-            guess = {"date_order": "day_first", "decimal": "comma"}
-            if not (
-                key := next((k for k in guess if f"`source.{k}`" in str(error) and k not in guesses), None)
-            ):
+            asked = [key for key in _GUESSES if f"`source.{key}`" in str(error) and key not in guesses]
+            if not asked:
                 raise
-            guesses[key] = guess[key]
+            guesses[asked[0]] = _GUESSES[asked[0]]
 
 
 def _first_cells(path: Path) -> tuple[bool, dict[str, list[str]]]:
@@ -101,7 +101,7 @@ def _first_cells(path: Path) -> tuple[bool, dict[str, list[str]]]:
         ):
             for column, more in zip(cells.values(), block.columns, strict=True):
                 column += map(as_text, more[: _SAMPLED_ROWS - len(column)])
-        return "by_line" in (table.state() or {}), cells
+        return isinstance(table.splitter, JsonRows), cells
 
 
 def _pace(tags: Sequence[str], time: tuple[str, ...], cells: dict[str, list[str]]) -> dict[str, str]:
@@ -155,11 +155,11 @@ def _rows(path: Path, columns: Columns, settings: FormatSettings) -> tuple[Batch
 
 
 def _is_number(text: str) -> bool:
-    return spell(text).defect == Defect.NONE
+    return numeral_of(text).defect == Defect.NONE
 
 
 def _mostly(cells: Sequence[str], test: Callable[[str], Any]) -> bool:
-    filled = [cell for cell in cells[:500] if spell(cell).defect in (Defect.NONE, Defect.UNREADABLE)]
+    filled = [cell for cell in cells[:500] if numeral_of(cell).defect in (Defect.NONE, Defect.UNREADABLE)]
     return sum(bool(test(cell)) for cell in filled) > 0.7 * len(filled)
 
 

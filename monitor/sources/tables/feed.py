@@ -5,6 +5,7 @@ import io
 import os
 import select
 import stat
+import time
 import zlib
 from collections.abc import Callable
 from pathlib import Path
@@ -13,10 +14,11 @@ from typing import BinaryIO
 from monitor.errors import DataError
 
 HEAD = 4096  # with the last bytes that were used, the first ones tell one file from another
-TAIL = 256
-GZIP = b"\x1f\x8b"
+_TAIL = 256
+_GZIP = b"\x1f\x8b"
 _RECALLED = 1 << 20
 _MOST_AHEAD = 32 << 20
+_LONGEST_LOOK = 3.0  # seconds, for a logger that writes a few rows a second never pauses
 
 
 class Rewritten(Exception):
@@ -49,7 +51,7 @@ class Feed:
         self.offset += len(data)
         if len(self.head) < HEAD:
             self.head += data[: HEAD - len(self.head)]
-        self.tail = (self.tail + data[-TAIL:])[-TAIL:]
+        self.tail = (self.tail + data[-_TAIL:])[-_TAIL:]
         del self._buffer[: len(data)]
 
     def skip_to(self, offset: int) -> None:
@@ -87,8 +89,8 @@ class FileFeed(Feed):
         offset = min(offset, os.fstat(self._file.fileno()).st_size)
         self._file.seek(0)
         self.head = self._file.read(min(offset, HEAD))
-        self._file.seek(max(offset - TAIL, 0))
-        self.offset, self.tail = offset, self._file.read(min(offset, TAIL))
+        self._file.seek(max(offset - _TAIL, 0))
+        self.offset, self.tail = offset, self._file.read(min(offset, _TAIL))
 
 
 class PipeFeed(Feed):
@@ -96,7 +98,8 @@ class PipeFeed(Feed):
 
     def __init__(self, descriptor: int) -> None:
         super().__init__(self._ready)
-        self._descriptor, self._patience, self._recalled = descriptor, 0.0, b""
+        self._descriptor, self._recalled = descriptor, b""
+        self._patience = self._give_up = 0.0
 
     def wait(self, timeout: float) -> bool:
         """Whether bytes, or their end, came in time."""
@@ -108,8 +111,8 @@ class PipeFeed(Feed):
         super().use(data)
 
     def again(self, patience: float) -> Feed:
-        """The first bytes, and those that come without a pause longer than `patience` seconds."""
-        self._patience = patience
+        """The first bytes, and those that come soon, without a pause longer than `patience` seconds."""
+        self._patience, self._give_up = patience, time.monotonic() + _LONGEST_LOOK
         try:
             feed = feed_of(self._recalled + self.peek(_MOST_AHEAD if patience else _RECALLED))
         finally:
@@ -120,7 +123,8 @@ class PipeFeed(Feed):
     def _ready(self, size: int) -> bytes | None:
         if os.name == "nt" and (b"\n" in self._buffer):  # there a read waits, however little has come
             return None
-        return os.read(self._descriptor, min(size, 1 << 16)) if self.wait(self._patience) else None
+        patience = self._patience if time.monotonic() < self._give_up else 0.0
+        return os.read(self._descriptor, min(size, 1 << 16)) if self.wait(patience) else None
 
 
 def open_feed(path: Path) -> Feed:
@@ -131,7 +135,7 @@ def open_feed(path: Path) -> Feed:
         pipe = PipeFeed(file.fileno())
         pipe.close = file.close
         return pipe
-    packed = file.read(2) == GZIP
+    packed = file.read(2) == _GZIP
     file.seek(0)
     if not packed:
         return FileFeed(file)

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 
 from monitor.chart.batch import Columns, Defect
 from monitor.errors import DataError, near_matches
-from monitor.sources.cells.converter import wanted
+from monitor.sources.cells.converter import column_names
 from monitor.sources.cells.names import fold, matches
+from monitor.sources.cells.numerals import numeral_of
 from monitor.sources.cells.shapes import shape_of
-from monitor.sources.cells.spelling import spell
 from monitor.sources.tables.settings import LongSettings
 
 MOST_COLUMNS = 16_384
@@ -42,13 +42,13 @@ def is_datum(cell: str) -> bool:
     cell = cell.strip()
     if not any(map(str.isdigit, cell[:24])):
         return False
-    return spell(cell).defect == Defect.NONE or bool(_CLOCK.fullmatch(cell) or shape_of(cell))
+    return numeral_of(cell).defect == Defect.NONE or bool(_CLOCK.fullmatch(cell) or shape_of(cell))
 
 
 @dataclass(frozen=True)
 class Header:
     names: tuple[str, ...]
-    # Of each of `wanted(columns)`, or in long form of the tag, value, quality and time. -1 for none.
+    # Of each of `column_names(columns)`, or in long form of the tag, value, quality and time. -1 for none.
     places: tuple[int, ...]
     long: bool = False
 
@@ -66,7 +66,7 @@ class Wanted:
 
     def required(self, long: bool) -> tuple[str, ...]:
         if not long:
-            return wanted(self.columns)
+            return column_names(self.columns)
         given = self.long or LongSettings()
         return (*filter(None, [given.tag, given.value, given.quality]), *self.columns.time)
 
@@ -105,7 +105,9 @@ class Wanted:
         return Header(tuple(names), (tag, value, place(given.quality, _QUALITIES), *times), long=True)
 
     def partly(self, names: Sequence[str]) -> Header:
-        return Header(tuple(names), tuple([*matches(name, names), -1][0] for name in wanted(self.columns)))
+        return Header(
+            tuple(names), tuple([*matches(name, names), -1][0] for name in column_names(self.columns))
+        )
 
     def complaint(self, names: Sequence[str]) -> str:
         """Why these are not the names that are wanted."""

@@ -14,7 +14,7 @@ from monitor.sources.tables.block import SURVEYED_ROWS, Block
 from monitor.sources.tables.header import Header, Wanted
 from monitor.sources.tables.text import Codec, lines_of
 
-MOST_NESTING = 100
+_MOST_NESTING = 100
 _STRING = r'"[^"\\]*+(?:\\.[^"\\]*+)*+"?'
 _TOKEN = re.compile(_STRING + r"|[\[\]{}]")
 _BETWEEN = re.compile(r"[\s,\[\]\ufeff]*")
@@ -23,9 +23,9 @@ _REMARK = ("```", "//", "#")
 _SAMPLED = 1000
 
 
-class TooDeep(DataError):
+class _TooDeep(DataError):
     def __init__(self) -> None:
-        super().__init__(f"nested more than the limit of {MOST_NESTING} deep; give flat JSON objects")
+        super().__init__(f"nested more than the limit of {_MOST_NESTING} deep; give flat JSON objects")
 
 
 def looks_like_json(text: str) -> bool:
@@ -33,19 +33,19 @@ def looks_like_json(text: str) -> bool:
 
 
 def _too_deep(text: str) -> bool:
-    if len(text) <= MOST_NESTING or text.count("[") + text.count("{") <= MOST_NESTING:
+    if len(text) <= _MOST_NESTING or text.count("[") + text.count("{") <= _MOST_NESTING:
         return False
     steps = ((found[0] in "[{") - (found[0] in "]}") for found in _TOKEN.finditer(text))
-    return any(depth > MOST_NESTING for depth in accumulate(steps))
+    return any(depth > _MOST_NESTING for depth in accumulate(steps))
 
 
 class JsonRows:
     delimiter = ","
 
-    def __init__(self, wanted: Wanted, header: Header, by_line: bool, patient: bool) -> None:
-        """`patient` makes a row that is nested too deeply malformed, instead of an error."""
+    def __init__(self, wanted: Wanted, header: Header, by_line: bool, lenient: bool) -> None:
+        """`lenient` makes a row that is nested too deeply malformed, instead of an error."""
         self.header, self.by_line = header, by_line
-        self._wanted, self._patient = wanted, patient
+        self._wanted, self._lenient = wanted, lenient
         self._keys = [header.names[place] if place >= 0 else "\0" for place in header.places]
 
     def state(self) -> dict[str, Any]:
@@ -66,22 +66,22 @@ class JsonRows:
                 cells = [first[key] for key in self._keys]
                 if block := read_json_lines(mended, self._keys, cells, len(marks)):
                     return block, len(text)
-        records, used = records_of(text, final, codec, self.by_line, self._patient)
+        records, used = _records_of(text, final, codec, self.by_line, self._lenient)
         columns, malformed = columns_of(records, self._keys)
         return Block(columns, malformed, complaint="a line is not a JSON object" * bool(malformed)), used
 
 
-def records_of(text: str, final: bool, codec: Codec, by_line: bool, patient: bool) -> tuple[list[Any], int]:
+def _records_of(text: str, final: bool, codec: Codec, by_line: bool, lenient: bool) -> tuple[list[Any], int]:
     """The values in the text, and how many characters they took."""
     if by_line:
         lines = [line.strip().rstrip(",") for line in lines_of(codec.mend(text))]
         lines = [line for line in lines if line and not line.startswith(_REMARK)]
         deep = set(filter(_too_deep, lines))
-        if deep and not patient:
-            raise TooDeep
+        if deep and not lenient:
+            raise _TooDeep
         return [ABSENT if deep and line in deep else _decode_line(line) for line in lines], len(text)
     if _too_deep(text[: 1 << 16]):
-        raise TooDeep
+        raise _TooDeep
     records: list[Any] = []
     used = 0
     while (start := _BETWEEN.match(text, used).end()) < len(text):  # type: ignore[union-attr]
@@ -107,8 +107,8 @@ def _end_of_object(text: str, start: int) -> int | None:
     depth = 0
     for token in _TOKEN.finditer(text, start):
         depth += (token[0] in "[{") - (token[0] in "]}")
-        if depth > MOST_NESTING:
-            raise TooDeep
+        if depth > _MOST_NESTING:
+            raise _TooDeep
         if not depth:
             return token.end()
     return None
@@ -129,7 +129,7 @@ def is_by_line(text: str) -> bool:
 
 def keys_of(text: str, final: bool, codec: Codec, by_line: bool) -> tuple[list[str], list[Any]]:
     """The paths of the values in the first objects, and those objects."""
-    records = records_of(text, final, codec, by_line, patient=False)[0][:_SAMPLED]
+    records = _records_of(text, final, codec, by_line, lenient=False)[0][:_SAMPLED]
     objects = [record for record in records if isinstance(record, dict)]
     if not objects and (len(records) >= SURVEYED_ROWS or (records and final)):
         raise DataError("not a table: it starts like JSON, but holds no valid object; give one object a line")

@@ -21,7 +21,7 @@ from monitor.sources.tables.settings import FormatSettings, LongSettings
 from monitor.sources.tables.survey import PATIENCE, Ahead, NumberSurvey, settle_date_order
 
 TAG, VALUE, QUALITY, TIME = range(4)
-MOST_SORTED = 3_000_000
+_MOST_SORTED = 3_000_000
 _SORTED_AT_ONCE = 50_000
 
 Readings = list[tuple[str, float, Any, bool]]
@@ -38,7 +38,7 @@ class LongRows:
         self._columns, self._settings, self._long = columns, settings, settings.long or LongSettings()
         self._header, self._ahead = header, ahead
         self._join = Join(columns, self._long, state.get("join"), cells=settings)
-        self._times = self._clock(state.get("times"))
+        self._times = self._time_reader(state.get("times"))
         self._quality = header.names[header.places[QUALITY]] if header.places[QUALITY] >= 0 else ""
         self._good = lru_cache(maxsize=1024)(self._is_good)
         self._sorted_to: float = state.get("sorted_to") or -math.inf
@@ -60,7 +60,7 @@ class LongRows:
 
     def check(self, complete: bool) -> bool:
         """Look for the tags and their qualities. Whether the readings come tag by tag, and need sorting."""
-        join, times = self._join, self._clock(None)
+        join, times = self._join, self._time_reader(None)
         first_times: dict[int, float] = {}
         others: dict[str, None] = {}
         good = bad = 0
@@ -97,14 +97,14 @@ class LongRows:
 
     def sorted(self) -> Iterator[Batch]:
         """Every row of input that ends, with the readings in order of time."""
-        times, readings, lost = self._clock(None), [], 0
+        times, readings, lost = self._time_reader(None), [], 0
         for block in self._ahead(PATIENCE):
             own = [each for each in self._readings(block, times) if self._join.place(each[0]) is not None]
             readings += [each for each in own if each[1] > self._sorted_to]
             lost += len(block.malformed) + sum(math.isnan(each[1]) for each in own)
-            if len(readings) > MOST_SORTED:
+            if len(readings) > _MOST_SORTED:
                 raise DataError(
-                    f"its readings come tag by tag, and only {MOST_SORTED:,} can be sorted; "
+                    f"its readings come tag by tag, and only {_MOST_SORTED:,} can be sorted; "
                     "export them in order of time"
                 )
         readings.sort(key=lambda each: each[1])
@@ -119,7 +119,7 @@ class LongRows:
             start, self._sorted_to = end, readings[end - 1][1]
             yield self._timed(batch)
 
-    def _clock(self, state: dict[str, Any] | None) -> Times:
+    def _time_reader(self, state: dict[str, Any] | None) -> Times:
         at = range(TIME, len(self._header.places))
         names = [self._header.names[place] for place in self._header.places[TIME:]]
 

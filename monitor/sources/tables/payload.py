@@ -7,9 +7,9 @@ from typing import Any
 from monitor.chart.batch import Columns
 from monitor.errors import DataError
 from monitor.sources.cells.converter import Converter
+from monitor.sources.cells.numerals import numeral_of
 from monitor.sources.cells.paths import ABSENT
 from monitor.sources.cells.settings import CellSettings
-from monitor.sources.cells.spelling import spell
 from monitor.sources.tables.block import SURVEYED_ROWS
 from monitor.sources.tables.feed import feed_of
 from monitor.sources.tables.settings import FormatSettings
@@ -18,7 +18,7 @@ from monitor.sources.tables.table import Table
 
 def csv_records(payload: bytes, columns: Columns, settings: CellSettings) -> list[Any]:
     """A dict for each row, and `ABSENT` for each that is malformed."""
-    table = Table(feed_of(payload), "", columns, FormatSettings(type="csv"), patient=True)
+    table = Table(feed_of(payload), "", columns, FormatSettings(type="csv"), lenient=True)
     converter, records = Converter(columns, settings), []
     try:
         if table.begin() and table.header.long:
@@ -40,8 +40,8 @@ def csv_records(payload: bytes, columns: Columns, settings: CellSettings) -> lis
             continue
         for record in whole:
             cell = record[name] or ""
-            if mark and ("," in cell or mark == ",") and (spelt := spell(cell)).doubt:
-                record[name] = spelt.value if spelt.doubt == mark else round(spelt.value * 1000)
+            if mark and ("," in cell or mark == ",") and (numeral := numeral_of(cell)).doubt:
+                record[name] = numeral.value if numeral.doubt == mark else round(numeral.value * 1000)
     return records
 
 

@@ -7,7 +7,7 @@ from itertools import groupby
 from monitor.chart.batch import Defect
 from monitor.errors import DataError
 from monitor.sources.cells.names import matches
-from monitor.sources.cells.spelling import spell
+from monitor.sources.cells.numerals import numeral_of
 from monitor.sources.tables.delimited import Delimited
 from monitor.sources.tables.header import DELIMITERS, Wanted, is_datum, split_cells, splits
 from monitor.sources.tables.text import CODE_PAGES, Codec, lines_of
@@ -35,11 +35,8 @@ def find_header(
                 for codec in codecs if codecs[0].needs_code_page(whole) else codecs[:1]:
                     for each, names in splits(codec.mend(whole), delimiters):
                         if header := wanted.header(names, long):
-                            return (
-                                Delimited(wanted, each, header),
-                                codec,
-                                sum(map(len, raw[: number + count])),
-                            )
+                            used = sum(map(len, raw[: number + count]))
+                            return Delimited(wanted, each, header), codec, used
     return None
 
 
@@ -88,8 +85,7 @@ def refuse(text: str, wanted: Wanted, codec: Codec, delimiter: str | None, final
 
 
 def _guess_header(lines: Sequence[str], delimiters: Sequence[str]) -> tuple[int, str, list[str]] | None:
-    """With no names to go by: the line of names above the longest run of data, its delimiter and its
-    names."""
+    """With no names to go by: the line above the longest run of data, its delimiter and its names."""
     best, score = None, (0.0, 0)
     for delimiter in delimiters:
         rows = [
@@ -103,9 +99,8 @@ def _guess_header(lines: Sequence[str], delimiters: Sequence[str]) -> tuple[int,
             width = sorted(len(cells) for _, cells, _ in run)[len(run) // 2]
             share = sum(row[2] for row in run) / sum(min(len(row[1]), 30) for row in run)
             above = [row for row in rows[max(start - 5, 0) : start] if len(row[1]) >= width - 1]
-            above = above[
-                max((i + 1 for i, row in enumerate(above) if row[2] > min(len(row[1]), 30) / 2), default=0) :
-            ]
+            of_data = (i + 1 for i, row in enumerate(above) if row[2] > min(len(row[1]), 30) / 2)
+            above = above[max(of_data, default=0) :]
             start += len(run)
             if data and not above and len(run) > 2 and _names_with_numbers(run[0][1], run[1][1], run[2][1]):
                 above, run = run[:1], run[1:]
@@ -121,6 +116,6 @@ def _guess_header(lines: Sequence[str], delimiters: Sequence[str]) -> tuple[int,
 def _names_with_numbers(first: Sequence[str], *below: Sequence[str]) -> bool:
     """Whether the first row is a header such as `time,1,2,3`: it has a word where the others have data."""
     return any(
-        spell(name).defect == Defect.UNREADABLE and not is_datum(name) and all(map(is_datum, cells))
+        numeral_of(name).defect == Defect.UNREADABLE and not is_datum(name) and all(map(is_datum, cells))
         for name, *cells in zip(first[:30], *below, strict=False)
     )

@@ -10,7 +10,7 @@ from typing import Any
 from monitor.chart.batch import Batch, Columns
 from monitor.chart.results import Results
 from monitor.errors import DataError
-from monitor.sources.cells.converter import Converter, wanted
+from monitor.sources.cells.converter import Converter, column_names
 from monitor.sources.protocol import Position, SourceStatus
 from monitor.sources.tables.block import SURVEYED_ROWS, Block
 from monitor.sources.tables.feed import PipeFeed, Rewritten
@@ -38,7 +38,7 @@ class TableSource:
         self._rows: WideRows | LongRows | None = None
         self._sorted: Iterator[Batch] | None = None
         self._status, self._reached_end = SourceStatus(), False
-        self._nothing = Converter(columns, settings).batch([[]] * len(wanted(columns)))
+        self._nothing = Converter(columns, settings).batch([[]] * len(column_names(columns)))
         self._warned_of: str | None = None  # the last file with a malformed row
         self._drained: Stamp | None = None  # the followed file, when it last had nothing more to read
         self._look_due = 0.0

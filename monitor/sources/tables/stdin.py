@@ -23,7 +23,7 @@ class StandardInput:
         self._columns, self._settings, self._feed = columns, settings, _standard_input()
         earlier = state.get("table") if state.get("path") == self.path else None
         with naming(self.path):
-            self.table: Table | None = Table(self._feed, self.path, columns, settings, earlier, patient=True)
+            self.table: Table | None = Table(self._feed, self.path, columns, settings, earlier, lenient=True)
         self._earlier, self.continues = earlier, bool(self._feed.offset)
 
     def state(self) -> dict[str, Any]:
@@ -31,7 +31,7 @@ class StandardInput:
 
     def ahead(self, patience: float) -> Iterator[Table]:
         yield Table(
-            self._feed.again(patience), "", self._columns, self._settings, self._earlier, patient=True
+            self._feed.again(patience), "", self._columns, self._settings, self._earlier, lenient=True
         )
 
     def advance(self) -> bool:

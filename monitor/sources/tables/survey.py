@@ -9,10 +9,10 @@ from typing import Any
 from monitor.chart.batch import Columns
 from monitor.errors import DataError
 from monitor.sources.cells.converter import Converter, date_in_doubt, number_in_doubt
+from monitor.sources.cells.numerals import numeral_of
 from monitor.sources.cells.settings import CellSettings, DateOrder
 from monitor.sources.cells.shapes import shape_of
-from monitor.sources.cells.spelling import spell
-from monitor.sources.cells.times import Times, readings, written
+from monitor.sources.cells.times import Times, time_text, walls_by_order
 from monitor.sources.tables.block import SURVEYED_ROWS, Block
 
 _FAR_ROWS = 20_000  # searched for a number that shows the decimal mark
@@ -77,8 +77,8 @@ class NumberSurvey:
         self._numbers.learn([set(filter(_is_text, cells)) for cells in own], others, self._usual)
         if self._numbers.marks[column]:
             return
-        grouped = sum(bool(spell(cell).grouped) for cell in filter(_is_text, own[column]))
-        if spell(text).grouped and grouped <= len(own[column]) / 2:
+        grouped = sum(bool(numeral_of(cell).grouped) for cell in filter(_is_text, own[column]))
+        if numeral_of(text).grouped and grouped <= len(own[column]) / 2:
             self._numbers.marks[column] = "."  # so the odd one is damaged
             return
         raise DataError(number_in_doubt(self._numbers.names[column], text))
@@ -105,7 +105,7 @@ def _clues(groups: Iterable[Iterable[Any]]) -> set[str]:
             found.add("hundreds")
         elif _POINTED.fullmatch(text):
             found.add("pointed")
-        elif not text.isdecimal() and ((spelt := spell(text)).proves or spelt.grouped):
+        elif not text.isdecimal() and ((numeral := numeral_of(text)).proves or numeral.grouped):
             found.add("mark")
     return found
 
@@ -121,7 +121,7 @@ def settle_date_order(
     shape = shape_of(text)
     dotted = bool(shape and shape.dotted)
     heading = " ".join(names).lower()
-    likely = list(readings(text))
+    likely = list(walls_by_order(text))
     last: list[str] = []
     for block in islice(blocks, _DOTTED_BLOCKS if dotted or len(likely) == 1 else None):
         texts = times.texts([block.cells(place) for place in at])
@@ -134,7 +134,7 @@ def settle_date_order(
                 times.order = "year_first"
                 return
             if len(likely) == 1:  # only that was in doubt
-                if any(readings(a) and readings(b) for a, b in steps if a[:8] != b[:8]):
+                if any(walls_by_order(a) and walls_by_order(b) for a, b in steps if a[:8] != b[:8]):
                     return
                 last = texts[-1:] or last
                 continue
@@ -156,7 +156,7 @@ def settle_date_order(
 
 def _by_the_calendar(texts: Iterable[str]) -> DateOrder | None:
     """No month is the 13th."""
-    sure = (found for found in map(readings, texts) if len(found) == 1 and min(found.values()) >= 0)
+    sure = (found for found in map(walls_by_order, texts) if len(found) == 1 and min(found.values()) >= 0)
     votes = Counter(next(iter(found)) for found in sure)
     return votes.most_common(1)[0][0] if votes else None
 
@@ -165,7 +165,7 @@ def _years_pass_as_days(steps: Iterable[tuple[str, str]]) -> bool:
     """Whether most changes of date are of a few days if the year is first, and otherwise of a year."""
     votes = []
     for earlier, later in steps:
-        before, after = (readings(text, ["year_first", "day_first"]) for text in (earlier, later))
+        before, after = (walls_by_order(text, ["year_first", "day_first"]) for text in (earlier, later))
         gaps = {order: abs(after[order] - before[order]) / 86400 for order in before if order in after}
         if "day_first" in gaps and earlier[:8] != later[:8]:
             votes.append(gaps.get("year_first", 365) < 7 and gaps["day_first"] > 300)
@@ -175,7 +175,7 @@ def _years_pass_as_days(steps: Iterable[tuple[str, str]]) -> bool:
 def _by_midnight(steps: Iterable[tuple[str, str]]) -> DateOrder | None:
     """Rows that run through midnight go on to the next day, and not to the next month."""
     for earlier, later in steps:
-        before, after = readings(earlier), readings(later)
+        before, after = walls_by_order(earlier), walls_by_order(later)
         gaps = {order: after[order] - before[order] for order in before if order in after}
         near = [order for order, gap in gaps.items() if abs(gap) <= _OVERNIGHT]
         if len(near) == 1 and len(gaps) > 1:
@@ -188,12 +188,15 @@ def _by_another_column(texts: Sequence[str], rows: Sequence[Sequence[Any]]) -> D
     other = Times(Columns(()), CellSettings(), lambda _: None, {"elapsed": False})
     agreed: set[tuple[int, DateOrder]] | None = None
     for text, row in islice(zip(texts, rows, strict=False), 20):
-        cells = [written(cell) for cell in row]
+        cells = [time_text(cell) for cell in row]
         moments = [
-            (i, other.one(cell)) for i, cell in enumerate(cells) if not readings(cell) and len(cell) > 7
+            (i, other.one(cell)) for i, cell in enumerate(cells) if not walls_by_order(cell) and len(cell) > 7
         ]
         here = {
-            (i, order) for order, wall in readings(text).items() for i, m in moments if abs(m - wall) < 86400
+            (i, order)
+            for order, wall in walls_by_order(text).items()
+            for i, m in moments
+            if abs(m - wall) < 86400
         }
         agreed = here if agreed is None else agreed & here
     orders = {order for _, order in agreed or ()}

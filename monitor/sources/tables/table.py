@@ -38,11 +38,11 @@ _USUAL: dict[str, Any] = {
 log = logging.getLogger(__name__)
 
 
-class PlacedError(DataError):
+class _PlacedError(DataError):
     """It names its file."""
 
 
-class Unreachable(PlacedError):
+class Unreachable(_PlacedError):
     """The system cannot read the file, at least for now."""
 
 
@@ -56,10 +56,10 @@ class naming:
         pass
 
     def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
-        if error is None or isinstance(error, (PlacedError, *self._passing)):
+        if error is None or isinstance(error, (_PlacedError, *self._passing)):
             return
         if isinstance(error, DataError):
-            raise PlacedError(f"{self._name}: {error}") from None
+            raise _PlacedError(f"{self._name}: {error}") from None
         if isinstance(error, OSError):
             raise Unreachable(f"{self._name}: cannot be read: {error.strerror or error}") from None
 
@@ -85,7 +85,7 @@ class Table:
     """`earlier` is a `state()`: this file's own if the feed is past its start, or else the last file's, whose
     header serves if this one has none.
 
-    A table that is `patient` never stops for one row: a line that is past a limit is a malformed row.
+    A table that is `lenient` never stops for one row: a line that is past a limit is a malformed row.
     """
 
     def __init__(
@@ -96,12 +96,12 @@ class Table:
         settings: FormatSettings,
         earlier: dict[str, Any] | None = None,
         *,
-        patient: bool = False,
+        lenient: bool = False,
     ) -> None:
         self.feed, self.name, self.rows, self.earlier = feed, name, 0, earlier
         self.finished = False
         self.splitter: delimited.Delimited | jsonl.JsonRows | None = None
-        self._wanted, self._settings, self._patient = Wanted(columns, settings.long), settings, patient
+        self._wanted, self._settings, self._lenient = Wanted(columns, settings.long), settings, lenient
         self._codec = Codec()
         self._skipping = False  # the rest of a line that is too long
         self._page_matters = bool(columns.texts and not settings.encoding)  # and has not been warned of
@@ -136,7 +136,7 @@ class Table:
         if "by_line" not in state:
             return delimited.Delimited.restore(self._wanted, state)
         header = jsonl.json_header(self._wanted, state["names"], [dict.fromkeys(state["names"], 0)])
-        return jsonl.JsonRows(self._wanted, header, state["by_line"], self._patient) if header else None
+        return jsonl.JsonRows(self._wanted, header, state["by_line"], self._lenient) if header else None
 
     def begin(self) -> bool:
         """Find the header, and move past it. False if it has not been written yet."""
@@ -186,7 +186,7 @@ class Table:
         if not header and objects and self.earlier and (restored := self._restore(self.earlier)):
             header = restored.header
         if header:
-            self.splitter = jsonl.JsonRows(self._wanted, header, by_line, self._patient)
+            self.splitter = jsonl.JsonRows(self._wanted, header, by_line, self._lenient)
         elif last and objects and (final or len(objects) >= 10):
             raise DataError(self._wanted.complaint(keys))
         elif full:
@@ -248,7 +248,7 @@ class Table:
             if len(data) < size:
                 self.finished = final
                 return None
-        if not self._patient:
+        if not self._lenient:
             raise self._too_long()
         self._skipping, self.rows = True, self.rows + 1
         return Block([[None]] * len(self.header.places), [0], complaint=str(self._too_long()))

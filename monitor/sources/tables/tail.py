@@ -36,15 +36,13 @@ class Tail:
         self._columns, self._settings = columns, settings
         self._same_path = state.get("path") == path.name
         self.continues = self._same_path and follow  # whether the state is known to be of this input
-        self._listing = Listing(path, follow, *state.get("rotated", ()) if self._same_path else ())
-        self._many = self._listing.is_pattern
-        self._done = Done(state, self._same_path, self._many)
+        rotated = state.get("rotated", ()) if self._same_path else ()
+        self._listing = Listing(path, follow, *rotated)
+        self._is_pattern = self._listing.is_pattern
+        self._done = Done(state, self._same_path, self._is_pattern)
 
-        self._here, self._name, self._inode = (
-            path,
-            "",
-            state.get("inode", 0),
-        )  # the last file that was entered
+        # The last file that was entered.
+        self._here, self._name, self._inode = path, "", state.get("inode", 0)
         self._sought = Bookmark(*state["at"]) if state.get("at") else None  # of a file to find again
         self._earlier: State | None = state.get("table")
         self._queue: deque[Path] = deque()  # what is left of the last listing
@@ -68,12 +66,13 @@ class Tail:
 
     def stamp(self) -> Stamp | None:
         """One stat, which changes when the followed file does. None where a stat cannot tell."""
-        if not self.follow or self._leaving is not None:
+        if not self.follow:
             return None
         if not self.table:
             return stamp_of(self.path)
         stamp = stamp_of(self._here)
-        return stamp if self.table.feed.growing and stamp.inode == self._inode else None
+        settled = self.table.feed.growing and self._leaving is None
+        return stamp if settled and stamp.inode == self._inode else None
 
     def progress(self) -> float | None:
         if self.follow or not self.table or isinstance(self.table.feed, PipeFeed):
@@ -126,8 +125,8 @@ class Tail:
                 return True
             self._enter(*found)
         elif not self.follow and not self._name and not self.continues:
-            if not self._many:
-                self.path.stat()
+            if not self._is_pattern:
+                self.path.stat()  # for the system's own reason
             raise DataError(
                 "is empty; it needs a header and rows" if self._listing.files() else "matches no file"
             )
@@ -147,14 +146,14 @@ class Tail:
 
     def _generations(self) -> list[int]:
         """The inodes of a followed path and its copies, which a rotation changes."""
-        rotates = self.follow and not self._many
+        rotates = self.follow and not self._is_pattern
         return [stamp_of(path).inode for path in self._listing.files()] if rotates else []
 
     def _open(self, path: Path) -> Feed:
         return open_path(path, self._columns, self._settings)
 
     def _glance(self, feed: Feed, earlier: State | None) -> Table:
-        return Table(feed, "", self._columns, self._settings, earlier, patient=self.follow)
+        return Table(feed, "", self._columns, self._settings, earlier, lenient=self.follow)
 
     def _enter(self, path: Path, feed: Feed, earlier: State | None) -> None:
         feed.growing, stamp = self.follow and isinstance(feed, FileFeed), stamp_of(path)
@@ -166,7 +165,7 @@ class Tail:
         try:
             with naming(path):
                 self.table = Table(
-                    feed, str(path), self._columns, self._settings, earlier, patient=self.follow
+                    feed, str(path), self._columns, self._settings, earlier, lenient=self.follow
                 )
         except DataError:
             feed.close()
@@ -181,7 +180,7 @@ class Tail:
             if not self._has_successor(table, now):
                 return False
             # A pattern comes back to a file that grows later, and no writer holds on through two rotations.
-            at_once = not table.feed.peek(1) and (self._many or len(self._listing.files()) > 2)
+            at_once = not table.feed.peek(1) and (self._is_pattern or len(self._listing.files()) > 2)
             self._leaving = now - GRACE if at_once else now
         if now < self._leaving + GRACE:
             return False
@@ -190,7 +189,7 @@ class Tail:
         return True
 
     def _has_successor(self, table: Table, now: float) -> bool:
-        if not self._many:
+        if not self._is_pattern:
             stamp = stamp_of(self.path)
             return bool(stamp.size) and stamp.inode != self._inode
         if now < self._looked + GRACE / 2:
@@ -207,7 +206,7 @@ class Tail:
         if isinstance(table.feed, FileFeed):
             self._listing.since = max(self._listing.since, table.feed.modified())
         table.feed.close()
-        for moved in siblings(self.path, self._inode) if self.follow and not self._many else []:
+        for moved in siblings(self.path, self._inode) if self.follow and not self._is_pattern else []:
             if stamp_of(moved).inode == self._inode:
                 self._listing.note_copy(moved)
         if not self.follow or (not table.rows and stamp[:2] == (self._inode, table.feed.offset)):
@@ -223,10 +222,10 @@ class Tail:
         """Find the file that was being read. It stays `_sought` while it may yet come back."""
         here, files = self._listing.folder / bookmark.name, self._listing.files()
         nearby = siblings(here, self._inode) if self._same_path and self.follow else []
-        others = {path: stamp_of(path).inode != self._inode for path in [*files, *nearby]}
+        is_other = {path: stamp_of(path).inode != self._inode for path in [*files, *nearby]}
         had_rows = bool((self._earlier or {}).get("rows"))
-        for path in sorted(others, key=lambda path: (others[path], path != here)):
-            if not bookmark.offset or (others[path] and not had_rows):
+        for path in sorted(is_other, key=lambda path: (is_other[path], path != here)):
+            if not bookmark.offset or (is_other[path] and not had_rows):
                 break
             # Only if the file itself cannot be read would it be wrong to go on without it.
             feed = None

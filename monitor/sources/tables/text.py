@@ -12,7 +12,7 @@ CODE_PAGES = (
     *("gb18030", "cp932", "cp949", "cp950", "cp850", "cp866", "mac_roman"),
 )
 
-_MARKS = {
+_BOMS = {
     codecs.BOM_UTF32_LE: "utf-32-le",
     codecs.BOM_UTF32_BE: "utf-32-be",
     codecs.BOM_UTF16_LE: "utf-16-le",
@@ -52,12 +52,11 @@ def first_line(text: str) -> str:
 
 
 def detect_encoding(start: bytes, given: str | None) -> str:
-    """The Unicode form that cuts the bytes into lines: UTF-8 for every code page. Refuses what is not
-    text."""
+    """The Unicode form that cuts the bytes into lines: UTF-8 for any code page. Refuses what is not text."""
     for magic, kind in _OTHER_KINDS.items():
         if start.startswith(magic):
             raise DataError(f"not a table of text but {kind}")
-    encoding = next((name for mark, name in _MARKS.items() if start.startswith(mark)), "utf-8")
+    encoding = next((name for bom, name in _BOMS.items() if start.startswith(bom)), "utf-8")
     if encoding == "utf-8":
         even, odd, half = start[0:512:2].count(0), start[1:512:2].count(0), len(start[:512]) / 2
         if given and re.fullmatch("utf-(16|32)-[lb]e", given):

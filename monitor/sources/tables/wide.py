@@ -28,11 +28,11 @@ class WideRows:
             converter.times, text, names, ahead(PATIENCE), converter.time_columns
         )
         # Arrow keeps no spelling, which a recipe's name needs, and so does a sentinel such as inf.
-        spelt = set(converter.numbers.names) & {*columns.texts, *columns.time}
-        self._as_text = bool(spelt) or any(
+        both = set(converter.numbers.names) & {*columns.texts, *columns.time}
+        self._as_text = bool(both) or any(
             word.strip("+-").isalpha() for words in settings.missing.values() for word in words
         )
-        self._first_block, self._times_trusted = True, bool(columns.time)
+        self._first_block, self._may_warn = True, bool(columns.time)
 
     @property
     def marks(self) -> Sequence[str]:
@@ -43,7 +43,7 @@ class WideRows:
 
     def warn_of_times(self, table: Table, block: Block, batch: Batch) -> None:
         """Say once what the counters cannot. `batch` is that of `block`, the table's last."""
-        if not self._times_trusted or not len(block):
+        if not self._may_warn or not len(block):
             return
         columns = self._converter.columns
         if self._first_block:
@@ -64,7 +64,7 @@ class WideRows:
                 log.warning(
                     "%s: row %d: the time %r cannot be read, so it has none", table.name, number, text
                 )
-                self._times_trusted = False
+                self._may_warn = False
                 break
 
     def flush(self) -> Batch | None:

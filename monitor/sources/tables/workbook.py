@@ -14,12 +14,12 @@ from typing import Any
 
 from monitor.errors import DataError, near_matches
 from monitor.sources.cells.numbers import DAMAGED
-from monitor.sources.cells.spelling import spell
+from monitor.sources.cells.numerals import numeral_of
 from monitor.sources.tables.feed import Feed
 
 ZIP = b"PK\x03\x04"
-MOST_UNPACKED = 2 << 30
-MOST_IN_MEMORY = 128 << 20  # all but the sheets, which are streamed
+_MOST_UNPACKED = 2 << 30
+_MOST_IN_MEMORY = 128 << 20  # all but the sheets, which are streamed
 _GROUPED = "#,##0"
 
 
@@ -54,8 +54,8 @@ def _load(path: Path) -> Any:
         held = sum(
             size for name, size in sizes.items() if name.endswith(".xml") and "worksheets/" not in name
         )
-        if held > MOST_IN_MEMORY or sum(sizes.values()) > MOST_UNPACKED:
-            limits = f"{MOST_UNPACKED >> 30} GB, or {MOST_IN_MEMORY >> 20} MB of text and styles"
+        if held > _MOST_IN_MEMORY or sum(sizes.values()) > _MOST_UNPACKED:
+            limits = f"{_MOST_UNPACKED >> 30} GB, or {_MOST_IN_MEMORY >> 20} MB of text and styles"
             raise DataError(f"the workbook unpacks to more than the limit of {limits}; save it as CSV")
         warnings.filterwarnings("ignore", module="openpyxl")  # of styles and extensions that it leaves out
         file = path.open("rb")  # given a path, openpyxl goes by its extension
@@ -108,7 +108,7 @@ def _values(block: list[Any]) -> list[list[Any]]:
     grouped, fractions = defaultdict(list), defaultdict(list)
     for cells, row in zip(block, rows, strict=True):
         for place, value in enumerate(row):
-            number = spell(value).value if isinstance(value, str) else value
+            number = numeral_of(value).value if isinstance(value, str) else value
             if type(value) is int and abs(value) >= 1000 and cells[place].number_format == _GROUPED:
                 grouped[place].append(row)
             elif type(number) is float and number % 1 > 0:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from monitor.chart.batch import Defect
 
 
-class Spelling(NamedTuple):
+class Numeral(NamedTuple):
     value: float = math.nan  # where it is in doubt, with the mark taken as the decimal one
     defect: Defect = Defect.NONE
     proves: str = ""  # the decimal mark, if the text allows only one
@@ -25,10 +25,10 @@ _MISSING = re.compile(
     r"|unit down|questionable|substituted|tag not found|\[-\d+\].*"
 )
 _WORDS = {
-    **dict.fromkeys(["true", "on", "yes", "wahr", "vrai"], Spelling(1.0)),
-    **dict.fromkeys(["false", "off", "no", "falsch", "faux"], Spelling(0.0)),
-    **dict.fromkeys(["nan", "1.#qnan", "1.#ind", "nan(ind)"], Spelling(defect=Defect.NAN)),
-    **dict.fromkeys(["inf", "infinity", "∞", "1.#inf"], Spelling(defect=Defect.INFINITE)),
+    **dict.fromkeys(["true", "on", "yes", "wahr", "vrai"], Numeral(1.0)),
+    **dict.fromkeys(["false", "off", "no", "falsch", "faux"], Numeral(0.0)),
+    **dict.fromkeys(["nan", "1.#qnan", "1.#ind", "nan(ind)"], Numeral(defect=Defect.NAN)),
+    **dict.fromkeys(["inf", "infinity", "∞", "1.#inf"], Numeral(defect=Defect.INFINITE)),
 }
 _SIGNS = str.maketrans({"−": "-", "–": "-", "—": "-", "\u2019": "'", "\ufeff": None, "\u200b": None})
 _NUMBER = re.compile(
@@ -36,12 +36,12 @@ _NUMBER = re.compile(
     r"(?:(?P<mark>[.,])(?P<fraction>\d*))?(?P<exponent>e[-+]?\d+)?",
     re.ASCII,
 )
-_UNREADABLE = Spelling(defect=Defect.UNREADABLE)
+_UNREADABLE = Numeral(defect=Defect.UNREADABLE)
 
 
-def spell(text: str) -> Spelling:
+def numeral_of(text: str) -> Numeral:
     """
-    >>> spell("1.234,5").value, spell("1,234").doubt, spell("I/O Timeout").defect.name
+    >>> numeral_of("1.234,5").value, numeral_of("1,234").doubt, numeral_of("I/O Timeout").defect.name
     (1234.5, ',', 'MISSING')
     """
     if len(text) > 400:
@@ -51,7 +51,7 @@ def spell(text: str) -> Spelling:
         text = "".join(c if c in "²³¹" else unicodedata.normalize("NFKC", c) for c in text.translate(_SIGNS))
     text = text.strip().removeprefix("=").strip("\"' ").lower()
     if not text:
-        return Spelling(defect=Defect.EMPTY)
+        return Numeral(defect=Defect.EMPTY)
     sign, digits = 1.0, text.removeprefix("+")
     if text[0] == "-":
         sign, digits = -1.0, text[1:].lstrip()
@@ -63,16 +63,16 @@ def spell(text: str) -> Spelling:
     if not found or not (found["whole"] or found["fraction"]):
         if word := _WORDS.get(text) or (digits in _WORDS and _WORDS[digits].defect and _WORDS[digits]):
             return word
-        return Spelling(defect=Defect.MISSING) if _MISSING.fullmatch(text) else _UNREADABLE
+        return Numeral(defect=Defect.MISSING) if _MISSING.fullmatch(text) else _UNREADABLE
     whole, mark, fraction, exponent = (found[key] or "" for key in ("whole", "mark", "fraction", "exponent"))
     group = found["group"] or ("," if "," in whole else "")
     if group and group == mark:
         return _UNREADABLE
     value = sign * float(f"{whole.replace(group, '') or 0}.{fraction}{exponent}")
     if math.isinf(value):
-        return Spelling(defect=Defect.INFINITE)
+        return Numeral(defect=Defect.INFINITE)
     if not mark:
-        return Spelling(value, grouped=group if group in ".," else "")
+        return Numeral(value, grouped=group if group in ".," else "")
     if not group and not exponent and len(fraction) == 3 and 1 <= len(whole) <= 3 and whole[0] != "0":
-        return Spelling(value, doubt=mark)
-    return Spelling(value, proves=mark)
+        return Numeral(value, doubt=mark)
+    return Numeral(value, proves=mark)
