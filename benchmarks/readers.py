@@ -1,9 +1,11 @@
 """How much processor time and memory reading takes: `python -m benchmarks.readers`."""
 
 import argparse
+import json
 import resource
 import tempfile
 import time
+import timeit
 from contextlib import ExitStack, closing
 from pathlib import Path
 
@@ -11,6 +13,7 @@ import numpy as np
 
 from monitor.chart.batch import Columns
 from monitor.sources.files import FileSettings
+from monitor.sources.records import Decoder
 
 NAMES = tuple(f"v{number}" for number in range(10))
 COLUMNS = Columns(NAMES, ("time",), "Europe/Berlin")
@@ -59,27 +62,45 @@ def whole_file(path, form, count):
     print(f"{form}: {count:,} rows, {spent / count * 1e6:.2f} s a million, peak memory so far {peak} MB")
 
 
-def followed_files(folder, files=500, seconds=5):
-    """Ten rows a second for each, polled four times a second as the service does."""
-    header, *rows = lines("CSV", 10 * seconds + 10)
+def followed_files(folder, form, files=500, polls=10):
+    """Each poll is a `read` and a `position`, as in the service."""
+    rows = list(lines(form, 10 + polls))
     with ExitStack() as stack:
-        pairs = []
-        for number in range(files):
-            (path := folder / f"{number}.csv").write_text(header + "".join(rows[:10]))
+        paths, sources = [folder / f"{number}.log" for number in range(files)], []
+        for path in paths:
+            path.write_text("".join(rows[:-polls]))
             source = FileSettings(type="csv", path=path, follow=True).open(COLUMNS)
-            pairs.append((path, stack.enter_context(closing(source))))
+            sources.append(stack.enter_context(closing(source)))
             source.read(0)
-        spent, seen = 0.0, 0
-        for poll in range(4 * seconds):
-            for path, source in pairs:
+
+        def poll(row):
+            for path in paths if row else []:
                 with path.open("a") as file:
-                    file.writelines(rows[10 + poll * 10 // 4 : 10 + (poll + 1) * 10 // 4])
-                start = time.process_time()
-                seen += len(source.read(0)) + len(source.read(0))
+                    file.write(row)
+            time.sleep(0.1)
+            start = time.process_time()
+            for source in sources:
+                assert len(source.read(0)) == bool(row)
                 source.position()
-                spent += time.process_time() - start
-    assert seen == files * 10 * seconds
-    print(f"{files} followed files at 10 rows a second: {spent / seconds:.0%} of a core")
+            return (time.process_time() - start) / files * 1e6
+
+        busy, idle = np.mean([poll(row) for row in rows[-polls:]]), np.mean([poll("") for _ in range(polls)])
+        size = len(json.dumps(sources[0].position(), separators=(",", ":")))
+    print(
+        f"{form}, {files} followed files: a poll takes {busy:.0f} µs with a new row "
+        f"and {idle:.0f} µs with none; a position is {size} bytes"
+    )
+
+
+def messages():
+    decoder, payload = Decoder(COLUMNS), next(lines("JSON Lines", 1)).encode()
+    for count in 1, 100:
+        spent = timeit.timeit(
+            lambda count=count: decoder.records([decoder.split(payload)[0] for _ in range(count)]),
+            timer=time.process_time,
+            number=500,
+        )
+        print(f"JSON messages, {count} at a time: {spent / 500 / count * 1e6:.1f} µs each")
 
 
 def main():
@@ -91,7 +112,9 @@ def main():
     with tempfile.TemporaryDirectory() as folder:
         for form in FORMS:
             whole_file(Path(folder, "data"), form, count // 20 if form == "long form" else count)
-        followed_files(Path(folder))
+        for form in "CSV", "JSON Lines":
+            followed_files(Path(folder), form)
+    messages()
 
 
 if __name__ == "__main__":
