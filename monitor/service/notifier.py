@@ -12,10 +12,11 @@ from functools import cache
 from monitor.config import LineFile
 from monitor.outputs.notify.courier import Courier, Progress
 from monitor.outputs.notify.message import Origin
-from monitor.outputs.notify.news import Present
+from monitor.outputs.notify.news import PATIENCE, Present
+from monitor.outputs.notify.receivers import Destinations
 from monitor.outputs.notify.settings import named
 from monitor.outputs.status import ServiceStatus
-from monitor.service.subscription import Destinations, Subscription
+from monitor.service.subscription import Subscription
 from monitor.store.errors import StoreError
 from monitor.store.outbox import Changes, Key
 from monitor.store.store import Store
@@ -24,6 +25,7 @@ TICK = 0.2
 STOP_GRACE = 3.0  # seconds that a stop gives to receivers that are working
 ONCE_QUIET, ONCE_GRACE = 10.0, 60.0  # seconds that `--once` waits with no delivery, and in all
 _MOST_EVENTS_A_TICK = 10_000
+_PIPE_SILENCE = 5.0  # seconds
 
 log = logging.getLogger(__name__)
 
@@ -170,27 +172,33 @@ class Notifier:
             self._forgotten.append((file.line, name))
             if waiting:
                 log.warning("%s: %s was removed, and %d messages for it with it", file.line, name, waiting)
-        return _Line(file, subscriptions, Present(file.source.type in ("csv", "jsonl", "stdin")))
+        return _Line(file, subscriptions, Present(_silence(file)))
 
     def _route(self, status: Callable[[], ServiceStatus]) -> bool:
         """Move new events to the outboxes, and set the couriers to work. Returns whether more are unread."""
         lines = [line for line in self._lines.values() if line.subscriptions]
         # 1. The status before the events, so that they hold the opening of every alert that it shows.
         statuses = {line.name: line for line in status().lines} if lines else {}
-        written, changes = self._store.outbox.take_written(), Changes(forgotten=self._forgotten)
-        read, now = 0, time.monotonic()
+        now = time.monotonic()
+        for line in lines:
+            line.present.look(statuses.get(line.file.line), now)
+        self._mark_unread()
+        active = [
+            (each, line.present)
+            for line in lines
+            for each in line.subscriptions.values()
+            if not each.is_idle(line.present)
+        ]
+        changes, read = Changes(forgotten=self._forgotten), 0
         events = cache(self._store.events)  # a line's receivers mostly ask for the same
         try:
             # 2. Cursors, new messages and the deletion of delivered ones, in one transaction.
-            for line in lines:
-                line.present.look(statuses.get(line.file.line), now)
-                for each in line.subscriptions.values():
-                    each.unread |= any((line.file.line, type_) in written for type_ in each.types)
-                    read += each.plan(events if read < _MOST_EVENTS_A_TICK else None, line.present, changes)
+            for each, present in active:
+                read += each.plan(events if read < _MOST_EVENTS_A_TICK else None, present, changes)
             if changes:
                 self._store.outbox.apply(changes)
         except Exception:
-            for each in self._subscriptions():
+            for each, _ in active:
                 each.unread = True
             changes = Changes()
             raise
@@ -198,10 +206,21 @@ class Notifier:
             self._forgotten = []
         finally:
             # 3. Deliver. With a full disk this goes on, so that Alertmanager does not resolve open alerts.
-            for line in lines:
-                for each in line.subscriptions.values():
-                    each.confirm(changes, line.present)
+            for each, present in active:
+                each.confirm(changes, present)
         while self._leaving:
             self._farewells.add(task := asyncio.create_task(self._leaving.pop().withdraw()))
             task.add_done_callback(self._farewells.discard)
-        return any(each.unread for each in self._subscriptions())
+        return any(each.unread for each, _ in active)
+
+    def _mark_unread(self) -> None:
+        for name, type_ in self._store.outbox.take_written():
+            for each in self._lines[name].subscriptions.values() if name in self._lines else ():
+                each.unread |= type_ in each.types
+
+
+def _silence(file: LineFile) -> float:
+    """How long the source must give no row to count as read to its end, unless it says that it is."""
+    if file.source.type not in ("csv", "jsonl", "stdin"):
+        return 0
+    return PATIENCE if getattr(file.source, "follow", False) else _PIPE_SILENCE

@@ -4,17 +4,12 @@ import logging
 import time
 from collections.abc import Callable
 from dataclasses import asdict, replace
-from typing import Any, TypeVar, cast
-from weakref import WeakValueDictionary
 
 from monitor.config import LineFile
-from monitor.outputs.notify.alertmanager import Alertmanager
 from monitor.outputs.notify.courier import Courier
-from monitor.outputs.notify.destination import Destination, Endpoint, File
 from monitor.outputs.notify.message import Json
 from monitor.outputs.notify.news import Memory, Present, announce, sift
 from monitor.outputs.notify.settings import AlertmanagerSettings, FeedSettings, Receiver
-from monitor.outputs.notify.sinks import Feed, Sink, Webhook
 from monitor.store.outbox import ALERT_TYPES, Changes, Cursor, Key
 
 MOST_WAITING_FLAGS = 100_000
@@ -22,27 +17,8 @@ _PAGE = 2000
 _PUSHED = ("http", "mqtt", "opcua", "simulator")  # these have no store of old rows to read first
 
 Read = Callable[[str, tuple[str, ...], int, int], list[Json]]
-D = TypeVar("D", bound=Destination)
 
 log = logging.getLogger(__name__)
-
-
-class Destinations:
-    """One for each distinct address, for as long as a line uses it."""
-
-    def __init__(self) -> None:
-        self._known: WeakValueDictionary[tuple[Any, ...], Destination] = WeakValueDictionary()
-
-    def sink(self, receiver: Receiver) -> Sink:
-        if isinstance(receiver, FeedSettings):
-            return Feed(self._shared(File, receiver.path.resolve()))
-        access = receiver.token, receiver.tls, receiver.timeout
-        if isinstance(receiver, AlertmanagerSettings):
-            return Alertmanager(self._shared(Endpoint, receiver.url[0], *access), receiver)
-        return Webhook(self._shared(Endpoint, receiver.url, *access), receiver.text_only)
-
-    def _shared(self, kind: type[D], *address: object) -> D:
-        return cast(D, self._known.setdefault(address, kind(*address)))
 
 
 class Subscription:
@@ -77,6 +53,13 @@ class Subscription:
     @property
     def at_rest(self) -> bool:
         return not (self.unread or self.courier.busy) and self.courier.progress.delivered == self._tidied
+
+    def is_idle(self, present: Present) -> bool:
+        """Whether `plan` and `confirm` would do nothing, as on most lines at most ticks."""
+        memory = self._memory
+        if present.lasting or memory.announced or (present.caught_up and not memory.caught_up):
+            return False
+        return self._is_stored and self.at_rest and not self.courier.has_work()
 
     def plan(self, read: Read | None, present: Present, changes: Changes) -> int:
         """Returns how many events it read. `present` must be older than what `read` gives."""

@@ -22,7 +22,7 @@ class Alertmanager(Sink):
     """`endsAt` is always on this machine's clock: an alert that ends in the past notifies nobody."""
 
     destination: Endpoint
-    most = 100
+    most_messages = 100
 
     def __init__(self, destination: Endpoint, settings: AlertmanagerSettings) -> None:
         self.destination, self._settings = destination, settings

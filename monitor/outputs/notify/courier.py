@@ -48,11 +48,14 @@ class Courier:
     def busy(self) -> bool:
         return self._task is not None and not self._task.done()
 
+    def has_work(self) -> bool:
+        return self.progress.pending > 0 or self.sink.needs_refresh(bool(self._firing))
+
     def prompt(self, announced: Sequence[int], open_alerts: Sequence[Alert]) -> None:
         """Be told what is open, and set to work if there is any."""
         self._announced = announced
         self._firing = [alert for alert in open_alerts if alert.id in announced]
-        if not self.busy and self._has_work():
+        if not self.busy and self.has_work():
             self._task = asyncio.create_task(self._work())
 
     def cancel(self) -> None:
@@ -71,12 +74,9 @@ class Courier:
         except UndeliveredError as error:
             log.warning("%s: its open alerts are left to time out: %s", self._name, error)
 
-    def _has_work(self) -> bool:
-        return self.progress.pending > 0 or self.sink.needs_refresh(bool(self._firing))
-
     async def _work(self) -> None:
         destination, progress = self.sink.destination, self.progress
-        while self._has_work():
+        while self.has_work():
             progress.stalled_at = progress.stalled_at or time.monotonic()
             async with destination.turn:
                 try:
@@ -98,7 +98,7 @@ class Courier:
         if not progress.pending:
             await self.sink.refresh(self._open_messages)
             return
-        events = self._outbox.waiting(self._key, progress.delivered, self.sink.most)
+        events = self._outbox.waiting(self._key, progress.delivered, self.sink.most_messages)
         if not events:
             progress.pending = 0
             return

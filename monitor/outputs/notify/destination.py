@@ -7,12 +7,11 @@ import os
 import ssl
 import stat
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
-from ipaddress import ip_address
 from pathlib import Path
 from urllib.parse import urlsplit
 
 from monitor.errors import ConfigError
+from monitor.loopback import is_loopback
 from monitor.outputs.notify.message import Json
 from monitor.outputs.notify.settings import checked_url
 from monitor.secrets import Secret, Tls
@@ -37,7 +36,7 @@ class Destination:
 
     def __init__(self) -> None:
         self.turn = asyncio.Lock()
-        self.failures = 0  # running
+        self.failures = 0  # in a row
         self.problem: str | None = None
 
 
@@ -60,7 +59,7 @@ class Endpoint(Destination):
                 headers["Authorization"] = f"Bearer {self._token.reveal()}"
             if self._context is None or self.failures:  # a certificate may have been replaced
                 self._context = self._tls.context()
-            by_proxy = not _is_loopback(parts.hostname or "")
+            by_proxy = not is_loopback(parts.hostname or "")
             async with (
                 asyncio.timeout(self._timeout),
                 httpx.AsyncClient(verify=self._context, trust_env=by_proxy, timeout=None) as client,
@@ -109,12 +108,6 @@ def _root_cause(error: BaseException) -> str:
 def _beneath(error: BaseException) -> BaseException | None:
     """Not beneath an error of the system or of TLS, which has only what was being tried there."""
     return None if getattr(error, "errno", None) else error.__cause__ or error.__context__
-
-
-def _is_loopback(host: str) -> bool:
-    with suppress(ValueError):
-        return ip_address(host).is_loopback
-    return host == "localhost"
 
 
 class File(Destination):

@@ -8,7 +8,6 @@ from monitor.chart.batch import rfc3339
 from monitor.chart.events import Alert
 from monitor.outputs.notify.message import Json, opening
 from monitor.outputs.status import LineStatus
-from monitor.sources.protocol import SourceStatus
 
 CLOCK_SLACK = 300.0  # seconds by which a row's time may be behind this machine's
 SETTLE = 0.5  # seconds for which a line must be caught up, and an old alert open, before they count as "now"
@@ -68,13 +67,12 @@ def announce(
 class Present:
     """Tells from a line's status whether it has caught up with its source, and what is open now.
 
-    A followed file reports no backlog, and one block of it can take the line many seconds. But it makes a
-    new `SourceStatus` at each read, so a second new one shows that the read before it has been committed.
+    A followed file or a pipe reports no backlog, and one block of it can take the line many seconds. So it
+    must also have reached its end, or give a few rows at a time, or have given none for `silence` seconds.
     """
 
-    def __init__(self, reads_file: bool = False) -> None:
-        self._reads_needed, self._reads = 2 * reads_file, 0
-        self._source: SourceStatus | None = None
+    def __init__(self, silence: float = 0) -> None:
+        self._silence, self._trickling = silence, False
         self.caught_up = False
         self.open: tuple[Alert, ...] = ()
         self.lasting: list[Alert] = []  # those that are not merely being read past
@@ -90,14 +88,15 @@ class Present:
         # Before the first row, a source may count as read what the line's first, slow batch is still at.
         starting, racing = not self._rows, rows - self._rows > _USUAL_LAG
         if rows != self._rows:
-            self._rows, self._rows_at = rows, now
+            self._rows, self._rows_at, self._trickling = rows, now, not (starting or racing)
         backlog = source and (source.lag > _USUAL_LAG or (source.progress or 1) < 0.999)
-        self._reads, self._source = self._reads + (source is not self._source), source
         if status.halt or starting or racing or (backlog and now - self._rows_at < PATIENCE):
-            self._behind_at, self._reads = now, 0
-        calm = now - self._behind_at >= SETTLE and self._reads >= self._reads_needed
-        self.caught_up = status.ended or calm
+            self._behind_at = now
+        at_end = (source and source.reached_end) or self._trickling or now - self._rows_at >= self._silence
+        self.caught_up = status.ended or (at_end and now - self._behind_at >= SETTLE)
         self.open = status.overview.open_alerts
+        if not (self.open or self._seen_at):
+            return
         self._seen_at = {alert.id: self._seen_at.get(alert.id, now) for alert in self.open}
         needed = 0 if status.ended else SETTLE if self.caught_up else PATIENCE
         self.lasting = [alert for alert in self.open if now - self._seen_at[alert.id] >= needed]

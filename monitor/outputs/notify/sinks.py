@@ -1,4 +1,4 @@
-"""How the webhook and the feed take messages, and what every kind of receiver has in common."""
+"""A sink puts a line's messages in the form that its receiver takes. Alertmanager's has its own file."""
 
 import html
 import re
@@ -12,7 +12,7 @@ class Sink:
     """One line's way to one receiver. Its coroutines raise `UndeliveredError`."""
 
     destination: Destination
-    most = 1  # messages in one `send`
+    most_messages = 1  # in one `send`
 
     async def send(self, messages: Sequence[Json], still_open: Collection[int]) -> None:
         raise NotImplementedError
@@ -52,7 +52,7 @@ def for_chat(text: str) -> str:
 
 class Feed(Sink):
     destination: File
-    most = 2000
+    most_messages = 2000
 
     def __init__(self, destination: File) -> None:
         self.destination = destination

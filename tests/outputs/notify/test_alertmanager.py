@@ -8,8 +8,8 @@ import pytest
 from monitor.chart.events import Alert, Contribution
 from monitor.outputs.notify.courier import Courier, Progress
 from monitor.outputs.notify.message import Origin
+from monitor.outputs.notify.receivers import Destinations
 from monitor.outputs.notify.settings import AlertmanagerSettings
-from monitor.service.subscription import Destinations
 from tests.outputs.notify.receiver import fresh_rows, start_alertmanager
 from tests.plant import append, rows, serving, write_line
 

@@ -66,6 +66,23 @@ def test_look_while_reading_past_an_alert_holds_it_back(behind):
     assert present.lasting == [ALERT]
 
 
+@pytest.mark.parametrize(
+    ("later", "second", "caught_up"),
+    [
+        (status(5000), 4, False),
+        (status(5000, reached_end=True), 4, True),
+        (status(5010), 4, True),
+        (status(9000), 4, False),
+        (status(5000), 6, True),
+    ],
+)
+def test_look_at_a_file_needs_its_end_a_trickle_or_a_silence(later, second, caught_up):
+    present = Present(silence=5)
+    present.look(status(5000), 1)
+    present.look(later, second)
+    assert present.caught_up == caught_up
+
+
 def test_look_at_a_line_that_another_replica_took_shows_nothing_open():
     present = Present()
     for second in 1, 3:

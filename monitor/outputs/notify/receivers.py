@@ -1,0 +1,29 @@
+"""From a receiver's settings to its sink."""
+
+from typing import Any, TypeVar, cast
+from weakref import WeakValueDictionary
+
+from monitor.outputs.notify.alertmanager import Alertmanager
+from monitor.outputs.notify.destination import Destination, Endpoint, File
+from monitor.outputs.notify.settings import AlertmanagerSettings, FeedSettings, Receiver
+from monitor.outputs.notify.sinks import Feed, Sink, Webhook
+
+D = TypeVar("D", bound=Destination)
+
+
+class Destinations:
+    """One for each distinct address, for as long as a line uses it."""
+
+    def __init__(self) -> None:
+        self._known: WeakValueDictionary[tuple[Any, ...], Destination] = WeakValueDictionary()
+
+    def sink(self, receiver: Receiver) -> Sink:
+        if isinstance(receiver, FeedSettings):
+            return Feed(self._shared(File, receiver.path.resolve()))
+        access = receiver.token, receiver.tls, receiver.timeout
+        if isinstance(receiver, AlertmanagerSettings):
+            return Alertmanager(self._shared(Endpoint, receiver.url[0], *access), receiver)
+        return Webhook(self._shared(Endpoint, receiver.url, *access), receiver.text_only)
+
+    def _shared(self, kind: type[D], *address: object) -> D:
+        return cast(D, self._known.setdefault(address, kind(*address)))
