@@ -9,7 +9,18 @@ import typer
 from monitor.cli.client import DEFAULT_URL, Url, call, line_path
 from monitor.cli.terminal import by_reason, local_time, print_table, printable
 
-_WORST_FIRST = ("failed", "blocked", "alert", "starting", "phase_one", "masked", "monitoring", "standby")
+_SOURCE_PROBLEM = "source problem"
+_WORST_FIRST = (
+    "failed",
+    "blocked",
+    _SOURCE_PROBLEM,
+    "alert",
+    "starting",
+    "phase_one",
+    "masked",
+    "monitoring",
+    "standby",
+)
 
 
 def status(
@@ -29,29 +40,33 @@ def status(
     if line is not None:
         _print_models(call(url, f"{line_path(line)}/models"), service["lines"][0]["recipes"])
     shown = {each.get("error") for each in service["lines"]}
-    for problem in (service.get("store_problem"), *service.get("config_errors", ())):
-        if problem and problem not in shown:
-            print(
-                printable(
-                    f"\nNot taken up: {problem}" if problem in service["config_errors"] else f"\n{problem}"
-                )
-            )
+    if (problem := service.get("store_problem")) and problem not in shown:
+        print(printable(f"\n{problem}"))
+    for error in service.get("config_errors", ()):
+        if error not in shown:
+            print(printable(f"\nNot taken up: {error}"))
 
 
 def print_lines(lines: list[dict[str, Any]]) -> None:
     """A table of `LineStatus.detail()` objects, and below it whatever needs words."""
-    lines = sorted(lines, key=lambda line: (_WORST_FIRST.index(line["state"]), line["line"]))
+    lines = sorted(lines, key=lambda line: (_WORST_FIRST.index(_state(line)), line["line"]))
     numbers = ("Rows", "Scored", "Flagged", "Recent", "Expected", "Model")
     print_table(("Line", "State", *numbers), map(_row, lines), numbers)
     if notes := [f"{line['line']}: {note}" for line in lines for note in _notes(line)]:
         print("", *map(printable, notes), sep="\n")
 
 
+def _state(line: dict[str, Any]) -> str:
+    """`standby` would say that another replica has the line, and with Kafka out of reach none may."""
+    unreachable = line["state"] == "standby" and line["source"] and not line["source"]["connected"]
+    return _SOURCE_PROBLEM if unreachable else str(line["state"])
+
+
 def _row(line: dict[str, Any]) -> tuple[object, ...]:
-    state, chart = line["state"], line["current"] or {}
+    state, chart = _state(line), line["current"] or {}
     if state == "phase_one":
         state = f"Phase I {chart['reference_rows']}/{chart['reference_needed']}" if chart else "Phase I"
-    if state == "standby":
+    if line["state"] == "standby":
         return line["line"], state, *[None] * 6
     if line["source"] and line["source"]["ended"]:
         state += ", ended"

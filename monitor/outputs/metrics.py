@@ -1,149 +1,134 @@
 """Prometheus metrics, built at each scrape, so a removed line's series vanish by themselves."""
 
-from collections.abc import Callable, Iterator, Mapping
-from functools import lru_cache
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from itertools import accumulate
-from typing import NamedTuple, get_args
+from operator import itemgetter
+from typing import Protocol, get_args
 
 from monitor.chart.events import AlertKind
-from monitor.chart.overview import P_VALUE_BUCKETS, Overview
+from monitor.chart.overview import P_VALUE_BUCKETS, REFIT_OUTCOMES, SKIP_REASONS, TIME_PROBLEMS, Overview
 from monitor.outputs.status import STATES, LineStatus, ServiceStatus
-
-_Value = float | dict[str, float] | None
-"""A number, numbers by a second label, or None for no series."""
+from monitor.outputs.text_format import family, family_by, histogram, label
 
 _KINDS = get_args(AlertKind)
-_BOUNDS = (*map(str, P_VALUE_BUCKETS), "+Inf")
+_IN_STATE = {state: tuple(state == each for each in STATES) for state in STATES}
 
 
-class _Series(NamedTuple):
-    name: str
-    values: Mapping[str, _Value]  # by line, or by "" for the whole service
-    label: str = ""
+class Collector(Protocol):
+    def collect(self) -> Iterator[str]:
+        """More families, each in the text format."""
 
 
-class _Family(NamedTuple):
-    name: str
-    kind: str
-    text: str
-    series: list[_Series]
+def exposition(status: ServiceStatus, collectors: Sequence[Collector] = ()) -> bytes:
+    """`spc_` series have the label `line`; `depth_monitor_` series have none."""
+    # A line's owner alone exports it. While its group cannot be reached, there may be none to do so.
+    lines = {
+        label("line", line.name): line
+        for line in status.lines
+        if line.halt != "standby" or (line.source and not line.source.connected)
+    }
+    # A line that has not recovered has no counters: zeros would read as a reset, and then as a jump.
+    overviews = {own: line.overview for own, line in lines.items() if line.overview}
+    families = [*_service_families(status), *_line_families(lines), *_chart_families(overviews)]
+    families += [each for collector in collectors for each in collector.collect()]
+    return "".join(families).encode()
 
 
-def exposition(status: ServiceStatus) -> bytes:
-    """Prometheus's text format. `spc_` series have the label `line`; `depth_monitor_` series have none.
-
-    prometheus-client takes ten times as long to write it, and the lines wait for the GIL meanwhile.
-    """
-    out = []
-    for family in _families(status):
-        out.append(f"# HELP {family.name} {family.text}\n# TYPE {family.name} {family.kind}\n")
-        for line in family.series[0].values:
-            for name, values, label in family.series:
-                value, own = values[line], _line_label(line)
-                if isinstance(value, dict):  # the labels go in alphabetical order
-                    head, tail = (f'{label}="', f'",{own}') if label < "line" else (f'{own},{label}="', '"')
-                    out += [f"{name}{{{head}{key}{tail}}} {n + 0.0}\n" for key, n in value.items()]
-                elif value is not None:
-                    out.append(f"{name}{{{own}}} {value + 0.0}\n" if own else f"{name} {value + 0.0}\n")
-    return "".join(out).encode()
-
-
-@lru_cache(maxsize=10_000)
-def _line_label(line: str) -> str:
-    escaped = line.replace("\\", r"\\").replace("\n", r"\n").replace('"', r"\"")
-    return line and f'line="{escaped}"'
-
-
-def _family(name: str, text: str, values: Mapping[str, _Value], label: str = "") -> _Family:
-    kind = "counter" if name.endswith("_total") else "gauge"
-    return _Family(name, kind, text, [_Series(name, values, label)])
-
-
-def _families(status: ServiceStatus) -> Iterator[_Family]:
-    yield _family("depth_monitor_store_up", "1 while state can be written.", {"": not status.store_problem})
-    yield _family(
+def _service_families(status: ServiceStatus) -> Iterator[str]:
+    yield family("depth_monitor_store_up", "1 while state can be written.", [("", not status.store_problem)])
+    yield family(
         "depth_monitor_config_last_reload_successful",
         "1 if the last load or reload took up every line file.",
-        {"": not status.config_errors},
+        [("", not status.config_errors)],
     )
-    # A line's owner alone exports it. While its group cannot be reached, there may be none to do so.
-    lines = [
-        line for line in status.lines if line.halt != "standby" or (line.source and not line.source.connected)
-    ]
-    yield from _service_series(lines)
-    # A line that has not recovered has no counters: zeros would read as a reset, and then as a jump.
-    yield from _chart_series([line.overview for line in lines if line.overview])
 
 
-def _service_series(lines: list[LineStatus]) -> Iterator[_Family]:
-    yield _family(
+def _line_families(by_label: Mapping[str, LineStatus]) -> Iterator[str]:
+    lines = by_label.items()
+    sources = [(own, line.source) for own, line in lines if line.source]
+    yield family_by(
         "spc_line_state",
         "1 for the state that the line is in.",
-        {line.name: dict.fromkeys(STATES, 0) | {line.state: 1} for line in lines},
         "state",
+        STATES,
+        [(own, _IN_STATE[line.state]) for own, line in lines],
     )
-    yield _family(
+    yield family(
         "spc_last_observation_timestamp_seconds",
         "The newest row's own time, or else when it arrived; 0 before the first.",
-        {line.name: line.overview.last_time or line.last_arrival or 0 for line in lines if line.overview},
+        [(own, line.overview.last_time or line.last_arrival or 0) for own, line in lines if line.overview],
     )
-    yield _family("spc_source_ended", "1 once the source has no more rows.", {s.name: s.ended for s in lines})
-    yield _family(
+    yield family(
+        "spc_source_ended", "1 once the source has no more rows.", [(own, line.ended) for own, line in lines]
+    )
+    yield family(
         "spc_source_connected",
         "1 while the source can be read.",
-        {line.name: bool(line.source and line.source.connected) for line in lines},
+        [(own, bool(line.source and line.source.connected)) for own, line in lines],
     )
-    sources = {line.name: line.source for line in lines if line.source}
-    yield _family(
+    yield family(
         "spc_source_lag",
         "Rows or messages that wait to be read.",
-        {name: source.lag for name, source in sources.items()},
+        [(own, source.lag) for own, source in sources],
     )
-    yield _family(
+    yield family(
         "spc_source_dropped_total",
         "Messages that were lost or refused.",
-        {name: source.dropped for name, source in sources.items()},
+        [(own, source.dropped) for own, source in sources],
     )
 
 
-def _chart_series(overviews: list[Overview]) -> Iterator[_Family]:
-    def series(name: str, text: str, value: Callable[[Overview], _Value], label: str = "") -> _Family:
-        return _family(name, text, {overview.line: value(overview) for overview in overviews}, label)
+def _chart_families(by_label: Mapping[str, Overview]) -> Iterator[str]:
+    overviews = by_label.items()
 
-    yield series("spc_rows_total", "Rows read, scored or not.", lambda o: o.rows)
-    yield series("spc_observations_total", "Rows scored.", lambda o: o.scored)
-    yield series("spc_flagged_total", "Rows whose depth fell below the cut-off.", lambda o: o.flagged)
-    yield series("spc_skipped_total", "Rows neither scored nor learnt.", lambda o: dict(o.skipped), "reason")
-    yield series(
-        "spc_time_problems_total", "Rows with a doubtful time.", lambda o: dict(o.time_problems), "problem"
+    def one(name: str, text: str, value: Callable[[Overview], float]) -> str:
+        return family(name, text, [(own, value(overview)) for own, overview in overviews])
+
+    def by(
+        name: str,
+        text: str,
+        second: str,
+        keys: Sequence[str],
+        counts: Callable[[Overview], Mapping[str, int]],
+    ) -> str:
+        in_order = itemgetter(*keys)
+        return family_by(name, text, second, keys, [(own, in_order(counts(each))) for own, each in overviews])
+
+    yield one("spc_rows_total", "Rows read, scored or not.", lambda o: o.rows)
+    yield one("spc_observations_total", "Rows scored.", lambda o: o.scored)
+    yield one("spc_flagged_total", "Rows whose depth fell below the cut-off.", lambda o: o.flagged)
+    yield by(
+        "spc_skipped_total", "Rows neither scored nor learnt.", "reason", SKIP_REASONS, lambda o: o.skipped
     )
-    yield series("spc_refits_total", "Refits that fell due.", lambda o: dict(o.refits), "outcome")
-    yield series("spc_alarm_ratio", "The share of recent scored rows flagged.", lambda o: o.alarm_ratio)
-    yield series(
+    yield by(
+        "spc_time_problems_total",
+        "Rows with a doubtful time.",
+        "problem",
+        TIME_PROBLEMS,
+        lambda o: o.time_problems,
+    )
+    yield by("spc_refits_total", "Refits that fell due.", "outcome", REFIT_OUTCOMES, lambda o: o.refits)
+    yield one("spc_alarm_ratio", "The share of recent scored rows flagged.", lambda o: o.alarm_ratio)
+    yield one(
         "spc_expected_alarm_ratio", "The share that the model expects.", lambda o: o.expected_alarm_ratio
     )
-    yield series(
-        "spc_depth_threshold",
-        "The cut-off; 0 in Phase I.",
-        lambda o: (o.current and o.current.threshold) or 0,
+    yield one("spc_depth_threshold", "The cut-off; 0 in Phase I.", _threshold)
+    yield one("spc_phase_one_progress_ratio", "How much of the reference has come.", _phase_one_progress)
+    yield by("spc_alert_active", "1 while an alert of this kind is open.", "kind", _KINDS, _active)
+    yield histogram(
+        "spc_p_value",
+        "The scored rows' p-values: even, while in control.",
+        P_VALUE_BUCKETS,
+        [(own, [*accumulate(each.p_value_counts)], each.p_value_sum) for own, each in overviews],
     )
-    yield series("spc_phase_one_progress_ratio", "How much of the reference has come.", _phase_one_progress)
-    yield series("spc_alert_active", "1 while an alert of this kind is open.", _active, "kind")
-
-    buckets: dict[str, dict[str, float]] = {
-        o.line: dict(zip(_BOUNDS, accumulate((*o.p_value_counts, 0)), strict=True)) for o in overviews
-    }
-    parts = [
-        _Series("spc_p_value_bucket", buckets, "le"),
-        _Series("spc_p_value_count", {line: counts["+Inf"] for line, counts in buckets.items()}),
-        _Series("spc_p_value_sum", {overview.line: overview.p_value_sum for overview in overviews}),
-    ]
-    yield _Family("spc_p_value", "histogram", "The scored rows' p-values: even, while in control.", parts)
 
 
-def _active(overview: Overview) -> dict[str, float]:
-    kinds = {alert.kind for alert in overview.open_alerts}
-    return {kind: kind in kinds for kind in _KINDS}
+def _threshold(overview: Overview) -> float:
+    return (overview.current and overview.current.threshold) or 0
+
+
+def _active(overview: Overview) -> dict[str, int]:
+    return dict.fromkeys(_KINDS, 0) | {alert.kind: 1 for alert in overview.open_alerts}
 
 
 def _phase_one_progress(overview: Overview) -> float:

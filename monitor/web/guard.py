@@ -1,12 +1,12 @@
 """Who may use which route. It stands before all of them, so a new route cannot be left unguarded."""
 
 from hmac import compare_digest
-from ipaddress import ip_address
 
 from starlette.datastructures import Headers
 from starlette.responses import JSONResponse, Response
 from starlette.types import ASGIApp, Receive, Scope, Send
 
+from monitor.loopback import is_loopback
 from monitor.web.access import TOKEN, Access
 
 _DATA = ("/api", "/metrics")  # the health routes and the page's own files hold none
@@ -33,17 +33,6 @@ class Guard:
             else f"routes that change anything are off beyond loopback until the service is given {TOKEN}"
         )
         return JSONResponse({"error": cause}, 403) if cause else None
-
-
-def is_loopback(host: str) -> bool:
-    """
-    >>> [is_loopback(host) for host in ("localhost", "127.0.0.1", "::1", "0.0.0.0", "127.0.0.1.example")]
-    [True, True, True, False, False]
-    """
-    try:
-        return ip_address(host).is_loopback
-    except ValueError:
-        return host.lower() == "localhost"
 
 
 def _without_token(headers: Headers, token: str) -> Response | None:

@@ -19,32 +19,6 @@ _OTHERS = tuple(type_ for type_ in _TYPES if type_ not in ("flag", "model", *_AL
 _FIRST_LOAD = ((("flag",), RECENT_ROWS), (_ALERTS, 400), (("model",), 50), (_OTHERS, 100))
 
 
-def card_view(status: LineStatus, running: RunningLine | None) -> Json:
-    """Little enough to send for 500 lines every few seconds."""
-    overview = status.overview
-    card: Json = {
-        "line": status.name,
-        "state": status.state,
-        "error": status.error and str(status.error),
-        **_asides(status),
-    }
-    if running:
-        region = running.settings.region
-        card["promise"] = {"guarantee": region.guarantee, "coverage": region.coverage}
-        card["sparkline"] = running.recent.sparkline()
-    if overview:
-        card |= {
-            "rows": overview.rows,
-            "scored": overview.scored,
-            "alarm_ratio": overview.alarm_ratio,
-            "current": overview.current and vars(overview.current),
-            "open_alerts": [{"kind": alert.kind, "message": alert.message} for alert in overview.open_alerts],
-            "warnings": len(overview.warnings),
-            "warning": next(iter(overview.warnings), None),
-        }
-    return card
-
-
 def line_view(status: LineStatus, running: RunningLine | None, store: Store, cursor: str | None) -> Json:
     """How the line stands, with the rows and events since `cursor`. If `fresh`, they replace earlier ones."""
     name, epoch = status.name, running.recent.epoch if running else ""
@@ -76,10 +50,10 @@ def line_view(status: LineStatus, running: RunningLine | None, store: Store, cur
 def _status_view(status: LineStatus) -> Json:
     detail = status.detail()
     del detail["alerts"]  # up to a thousand episodes, which the events tell in full
-    return detail | _asides(status)
+    return detail | asides_view(status)
 
 
-def _asides(status: LineStatus) -> Json:
+def asides_view(status: LineStatus) -> Json:
     """What the state alone does not say."""
     overview, recovered = status.overview, None
     if overview and overview.state == "monitoring":

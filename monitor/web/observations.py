@@ -1,11 +1,12 @@
 """`POST /api/lines/{line}/observations`. A request waits on the event loop, and so holds no thread."""
 
 import asyncio
-from collections.abc import Callable
+import time
+from functools import lru_cache
 
 from starlette.concurrency import run_in_threadpool
 from starlette.exceptions import HTTPException
-from starlette.requests import ClientDisconnect, Request
+from starlette.requests import Request
 from starlette.responses import JSONResponse, Response
 from starlette.routing import Route
 
@@ -13,6 +14,7 @@ from monitor.errors import RunError
 from monitor.outputs.status import LineStatus
 from monitor.sources.http import Answer, Closed, HttpSource, Refusal
 from monitor.web.controls import Controls
+from monitor.web.requests import find_line, read_body
 
 PATIENCE = 30.0  # seconds for the line to start, and again for it to commit
 _POLL = 0.1
@@ -20,8 +22,11 @@ _MANY_ROWS = 500  # writing more verdicts than this would hold up the event loop
 _RETRY = {"Retry-After": "1"}
 
 
-def observations_route(service: Controls, find: Callable[[str], LineStatus]) -> Route:
-    """`find` gives a line's status or raises 404. It looks at every line, so only the slow path calls it."""
+def observations_route(service: Controls) -> Route:
+    @lru_cache(maxsize=1)
+    def statuses(poll: float) -> dict[str, LineStatus]:
+        """Shared by the requests that wait through a start: hundreds that each asked would hold it up."""
+        return {line.name: line for line in service.status().lines}
 
     def source_of(line: str) -> HttpSource | None:
         """None while the line starts."""
@@ -30,13 +35,14 @@ def observations_route(service: Controls, find: Callable[[str], LineStatus]) -> 
             return running.source
         if running and running.source:
             raise HTTPException(409, f"{line} takes no posted rows; its source would need `type: http`")
-        if (status := find(line)).halt in ("failed", "blocked"):
+        status = statuses(time.monotonic() // _POLL).get(line) if running else find_line(service, line)
+        if status and status.halt in ("failed", "blocked"):
             raise HTTPException(503, f"{line} is {status.halt}: {status.error}", _RETRY)
         return None
 
     async def answer_to(request: Request, line: str) -> Answer:
         body, key = None, request.headers.get("idempotency-key", "").strip('" ') or None
-        deadline = asyncio.get_running_loop().time() + PATIENCE
+        deadline = time.monotonic() + PATIENCE
         while True:
             if source := source_of(line):
                 body = await _rows_in(request, source) if body is None else body
@@ -44,7 +50,7 @@ def observations_route(service: Controls, find: Callable[[str], LineStatus]) -> 
                     return await _committed(source, body, key)
                 except Closed:  # a reload puts another in its place
                     pass
-            if asyncio.get_running_loop().time() > deadline:
+            if time.monotonic() > deadline:
                 raise HTTPException(503, f"{line} is starting, and took no row; try again", _RETRY)
             await asyncio.sleep(_POLL)
 
@@ -63,21 +69,6 @@ def observations_route(service: Controls, find: Callable[[str], LineStatus]) -> 
         return _response(line, answer)
 
     return Route("/api/lines/{line}/observations", observations, methods=["POST"])
-
-
-async def read_body(request: Request, most_bytes: int) -> bytes | None:
-    """None if it is larger."""
-    if int(request.headers.get("content-length", 0)) > most_bytes:
-        return None
-    body = bytearray()
-    try:
-        async for chunk in request.stream():
-            body += chunk
-            if len(body) > most_bytes:
-                return None
-    except ClientDisconnect:
-        raise HTTPException(400, "the body was cut short") from None
-    return bytes(body)
 
 
 async def _rows_in(request: Request, source: HttpSource) -> bytes:

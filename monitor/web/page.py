@@ -1,6 +1,7 @@
 """The page's files, which hold no data, and the routes under /api/page that it draws from."""
 
 import threading
+import time
 from functools import lru_cache
 from pathlib import Path
 from typing import Annotated
@@ -14,12 +15,13 @@ from starlette.routing import BaseRoute, Route
 from starlette.staticfiles import StaticFiles
 
 from monitor.chart.model import Model, ModelRecord
-from monitor.outputs.status import LineStatus
 from monitor.store.store import Store
 from monitor.web.assets import POLICY, STATIC, plotly_script
+from monitor.web.cards import Cards
 from monitor.web.controls import Controls
-from monitor.web.live_view import CURSOR, card_view, line_view
+from monitor.web.live_view import CURSOR, line_view
 from monitor.web.region_view import points_view, region_view
+from monitor.web.requests import find_line
 
 _HEADERS = {
     "Content-Security-Policy": f"{POLICY}; script-src 'self'; connect-src 'self'; frame-ancestors 'self'",
@@ -47,6 +49,7 @@ class _RegionQuery(BaseModel):
 
 def page_routes(service: Controls, store: Store) -> list[BaseRoute]:
     files = {path.name: path for path in STATIC.iterdir() if path.suffix in _TYPES}
+    cards = Cards(service)
     fitting = threading.Lock()  # however many people look, the lines share the cores with one fit
 
     @lru_cache(_MODELS_CACHED)
@@ -62,12 +65,6 @@ def page_routes(service: Controls, store: Store) -> list[BaseRoute]:
         with fitting:
             return query, *fit(request.path_params["line"], query.model)
 
-    def find(request: Request) -> LineStatus:
-        name = request.path_params["line"]
-        if status := next((line for line in service.status().lines if line.name == name), None):
-            return status
-        raise HTTPException(404, f"there is no line {name!r}")
-
     def static(request: Request) -> Response:
         name = request.path_params.get("name", "index.html")
         if name != "plotly.js" and name not in files:
@@ -76,13 +73,12 @@ def page_routes(service: Controls, store: Store) -> list[BaseRoute]:
 
     def lines(request: Request) -> Response:
         now = service.status()
-        cards = [card_view(line, service.running(line.name)) for line in now.lines]
-        return JSONResponse(
-            {"lines": cards, "store_problem": now.store_problem, "config_errors": now.config_errors}
-        )
+        problems = {"store_problem": now.store_problem, "config_errors": now.config_errors}
+        return JSONResponse({"lines": cards.view(now.lines, time.monotonic()), **problems})
 
     def line(request: Request) -> Response:
-        status, query = find(request), _LineQuery.model_validate(dict(request.query_params))
+        status = find_line(service, request.path_params["line"])
+        query = _LineQuery.model_validate(dict(request.query_params))
         return JSONResponse(line_view(status, service.running(status.name), store, query.cursor))
 
     def region(request: Request) -> Response:

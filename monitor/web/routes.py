@@ -1,10 +1,9 @@
 """The HTTP routes. Handlers that wait or work are plain functions, which starlette runs on other threads."""
 
-from collections.abc import Awaitable, Callable, Sequence
+from collections.abc import Sequence
 from typing import Annotated, Any, TypeVar
 
 from prometheus_client import CollectorRegistry, ProcessCollector, generate_latest
-from prometheus_client.registry import Collector
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 from starlette.applications import Starlette
 from starlette.concurrency import run_in_threadpool
@@ -16,15 +15,16 @@ from starlette.routing import BaseRoute, Route
 
 from monitor.chart.events import EventType
 from monitor.chart.results import Results
-from monitor.errors import InputError, RunError, near_matches
-from monitor.outputs.metrics import exposition
+from monitor.errors import InputError, RunError
+from monitor.outputs.metrics import Collector, exposition
 from monitor.outputs.status import LineStatus
 from monitor.store.store import Store
 from monitor.web.access import Access
 from monitor.web.controls import Controls
 from monitor.web.guard import Guard
-from monitor.web.observations import observations_route, read_body
+from monitor.web.observations import observations_route
 from monitor.web.page import page_routes
+from monitor.web.requests import find_line, read_body
 
 _MOST_BODY_BYTES = 64 * 1024
 
@@ -58,25 +58,24 @@ class _Rollback(_Strict):
 def make_app(
     service: Controls, store: Store, listening_on: str, collectors: Sequence[Collector] = ()
 ) -> Starlette:
-    registry = CollectorRegistry()
-    for collector in collectors:
-        registry.register(collector)
-    ProcessCollector(registry=registry)
+    process = CollectorRegistry()
+    ProcessCollector(registry=process)
 
-    def find(name: str) -> LineStatus:
-        lines = {line.name: line for line in service.status().lines}
-        if name not in lines:
-            near = near_matches(name, lines) or list(lines)[:10]
-            raise HTTPException(404, f"there is no line {name!r}; try {', '.join(near)}")
-        return lines[name]
+    def find(request: Request) -> LineStatus:
+        return find_line(service, request.path_params["line"])
 
     def metrics(request: Request) -> Response:
-        text = exposition(service.status()) + generate_latest(registry)
+        text = exposition(service.status(), collectors) + generate_latest(process)
         return Response(text, media_type="text/plain; version=0.0.4")
 
     async def ready(request: Request) -> Response:
-        reason = service.status().not_ready
-        return PlainTextResponse(f"not ready: {reason}\n", 503) if reason else PlainTextResponse("ready\n")
+        now = service.status()
+        if reason := now.not_ready:
+            return PlainTextResponse(f"not ready: {reason}\n", 503)
+        # Still 200: a proxy that took the service out would also take away the page that gives the cause.
+        count = sum(not line.source.connected for line in now.lines if line.source)
+        aside = f", but {count} of {len(now.lines)} lines cannot read their source" if count else ""
+        return PlainTextResponse(f"ready{aside}\n")
 
     def lines(request: Request) -> Response:
         return JSONResponse([line.summary() for line in service.status().lines])
@@ -89,10 +88,10 @@ def make_app(
         )
 
     def line(request: Request) -> Response:
-        return JSONResponse(find(request.path_params["line"]).detail())
+        return JSONResponse(find(request).detail())
 
     def models(request: Request) -> Response:
-        return JSONResponse(store.models(find(request.path_params["line"]).name))
+        return JSONResponse(store.models(find(request).name))
 
     def events(request: Request) -> Response:
         given = request.query_params
@@ -100,7 +99,7 @@ def make_app(
         found = store.events(query.line, query.type, query.after, query.limit)
         # A removed line's events can still be read.
         if query.line is not None and not found and not store.events(query.line, limit=1):
-            find(query.line)
+            find_line(service, query.line)
         return JSONResponse(found)
 
     async def reload(request: Request) -> Response:
@@ -110,18 +109,18 @@ def make_app(
         return JSONResponse(changes)
 
     async def rebaseline(request: Request) -> Response:
-        name, body = find(request.path_params["line"]).name, await _body(request, _Rebaseline)
+        name, body = find(request).name, await _body(request, _Rebaseline)
         return _outcome(await run_in_threadpool(service.rebaseline, name, body.note, body.recipe))
 
     async def rollback(request: Request) -> Response:
-        name, body = find(request.path_params["line"]).name, await _body(request, _Rollback)
+        name, body = find(request).name, await _body(request, _Rollback)
         return _outcome(await run_in_threadpool(service.rollback, name, body.model, body.note))
 
     routes: Sequence[BaseRoute] = [
-        observations_route(service, find),  # first, as it is by far the busiest
+        observations_route(service),  # first, as it is by far the busiest
         *page_routes(service, store),
         Route("/metrics", metrics),
-        Route("/-/healthy", _saying("healthy\n")),
+        Route("/-/healthy", _healthy),
         Route("/-/ready", ready),
         Route("/api/status", status),
         Route("/api/lines", lines),
@@ -137,11 +136,8 @@ def make_app(
     return Starlette(routes=routes, middleware=[guard], exception_handlers=refusals)
 
 
-def _saying(text: str) -> Callable[[Request], Awaitable[Response]]:
-    async def say(request: Request) -> Response:
-        return PlainTextResponse(text)
-
-    return say
+async def _healthy(request: Request) -> Response:
+    return PlainTextResponse("healthy\n")
 
 
 async def _body(request: Request, form: type[_Form]) -> _Form:

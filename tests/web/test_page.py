@@ -66,6 +66,18 @@ def test_five_hundred_lines_can_be_filtered_whatever_their_state(page, plant):
     expect(page.locator(".card")).to_have_text(["line 400Some new state"])
 
 
+def test_a_replica_that_cannot_reach_kafka_does_not_pass_for_a_standby(page, tmp_path, free_port, until, cli):
+    write_line(tmp_path, source=f"{{type: kafka, brokers: ['127.0.0.1:{free_port()}'], topic: plant}}")
+    with serving(tmp_path) as client:
+        until(lambda: client.line()["state"] == "standby")
+        assert client.get("/-/ready").text == "ready, but 1 of 1 lines cannot read their source\n"
+        assert cli("status", "--url", client.url).stdout.splitlines()[2].split(None, 1)[1] == "source problem"
+        page.goto(client.url)
+        expect(page.locator(".card.broken .badge")).to_have_text("Source problem")
+        page.locator(".card").click()
+        expect(page.locator("main")).to_contain_text("This replica cannot run the line")
+
+
 def test_a_line_draws_its_flags_and_explains_one_that_is_clicked_or_stepped_to(page, plant, until):
     asked = []
     page.on("request", lambda request: asked.append(request.url))

@@ -1,4 +1,6 @@
 import json
+from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -8,7 +10,10 @@ from monitor.chart.line import Line
 from monitor.chart.results import Status
 from monitor.chart.settings import LineSettings
 from monitor.outputs.recent import Recent, Verdicts
+from monitor.outputs.status import LineStatus
 from monitor.web import digest, thinning
+from monitor.web.cards import Cards
+from monitor.web.controls import RunningLine
 from monitor.web.region_view import points_view, region_view
 
 REGION = {"depth": "mahalanobis", "guarantee": "expectation", "coverage": 0.9}
@@ -56,6 +61,23 @@ def test_recent_forgets_the_rows_before_those_that_it_missed():
     for step in run(normal(300), (100,))[1][::2]:
         recent.add(*step)
     assert recent.rows().row.tolist() == list(range(200, 300))
+
+
+def test_cards_of_many_lines_keep_a_sparkline_until_it_is_old_or_the_state_changes():
+    settings, (first, second) = run(normal(600), (300,))
+    recent = Recent()
+    cards = Cards(SimpleNamespace(running=lambda _: RunningLine(settings, None, recent)))
+    lines = [LineStatus(f"line {number}", "starting") for number in range(500)]
+
+    def lengths(now):
+        return [len(card["sparkline"]["depth"]) for card in cards.view(lines, now)]
+
+    recent.add(*first)
+    assert lengths(0) == [5] * 500
+    recent.add(*second)
+    lines[0] = replace(lines[0], halt="blocked")
+    assert lengths(5) == [20] + [5] * 499
+    assert lengths(30) == [20] * 500
 
 
 def test_thinned_rows_keep_each_stretchs_extremes_and_mean_in_any_batches():

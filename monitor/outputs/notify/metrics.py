@@ -1,14 +1,10 @@
 """How delivery is going, for Prometheus."""
 
 import time
-from collections.abc import Callable, Iterable, Mapping
-
-from prometheus_client.core import CounterMetricFamily as Counter
-from prometheus_client.core import GaugeMetricFamily as Gauge
-from prometheus_client.core import Metric
-from prometheus_client.registry import Collector
+from collections.abc import Callable, Iterator, Mapping
 
 from monitor.outputs.notify.courier import Progress
+from monitor.outputs.text_format import family, label
 from monitor.store.outbox import Key
 
 _SERIES: dict[str, tuple[str, Callable[[Progress], float]]] = {
@@ -23,15 +19,14 @@ _SERIES: dict[str, tuple[str, Callable[[Progress], float]]] = {
 }
 
 
-class DeliveryMetrics(Collector):
+class DeliveryMetrics:
     def __init__(self, progress: Callable[[], Mapping[Key, Progress]]) -> None:
         self._progress = progress
 
-    def collect(self) -> Iterable[Metric]:
-        progress = self._progress()
-        for name, (text, value) in _SERIES.items() if progress else ():
-            kind = Counter if name.endswith("_total") else Gauge
-            family = kind(f"spc_notifications_{name}", text, labels=["line", "receiver"])
-            for key, each in progress.items():
-                family.add_metric(key, value(each))
-            yield family
+    def collect(self) -> Iterator[str]:
+        receivers = [
+            (f"{label('line', line)},{label('receiver', name)}", progress)
+            for (line, name), progress in self._progress().items()
+        ]
+        for name, (text, value) in _SERIES.items() if receivers else ():
+            yield family(f"spc_notifications_{name}", text, [(own, value(each)) for own, each in receivers])

@@ -99,7 +99,9 @@ export function linePage(name) {
     if (!settings || !(status.rows || view.models.length)) {
       const waiting = {
         starting: "The line is starting…",
-        standby: "Another replica has this line, and its page has the rows.",
+        standby: status.source_problem
+          ? "This replica cannot run the line until that problem is mended."
+          : "Another replica has this line, and its page has the rows.",
         phase_one: "Waiting for the first row.",
       }[status.state];
       return clear(h("p.empty", waiting ?? "There are no rows to show here."));

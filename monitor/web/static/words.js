@@ -44,6 +44,8 @@ export function worstFirst(alerts) {
 /** A line that gets no rows is never called in control. */
 export function stateOf(line) {
   if (line.state === "alert" && line.open_alerts?.length) return kindOf(worstFirst(line.open_alerts)[0]);
+  // With Kafka out of reach, no replica may have the line.
+  if (line.state === "standby" && line.source_problem) return { label: "Source problem", tone: "broken" };
   if (line.state === "monitoring" && line.source_problem) return { label: "Source problem", tone: "warning" };
   if (line.state === "monitoring" && line.ended) return { label: "Data ended", tone: "idle" };
   return STATES[line.state] ?? { label: sentence(spaced(line.state)), tone: "idle" };
@@ -101,7 +103,7 @@ export function placeOf(row, time, zone) {
   return [clockTime(time, zone), `row ${count(row)}`].filter(Boolean).join(", ");
 }
 
-export function duration(seconds) {
+function duration(seconds) {
   if (seconds < 120) return `${Math.round(seconds)} s`;
   if (seconds < 7200) return `${Math.round(seconds / 60)} min`;
   return seconds < 172800 ? `${(seconds / 3600).toFixed(1)} h` : `${(seconds / 86400).toFixed(1)} days`;

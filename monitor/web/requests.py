@@ -1,0 +1,32 @@
+"""What several routes take from a request: the line that it names, and its body."""
+
+from starlette.exceptions import HTTPException
+from starlette.requests import ClientDisconnect, Request
+
+from monitor.errors import near_matches
+from monitor.outputs.status import LineStatus
+from monitor.web.controls import Controls
+
+
+def find_line(service: Controls, name: str) -> LineStatus:
+    """Or 404. It asks every line for its status, so it is not for a busy route."""
+    lines = {line.name: line for line in service.status().lines}
+    if name not in lines:
+        near = near_matches(name, lines) or list(lines)[:10]
+        raise HTTPException(404, f"there is no line {name!r}; try {', '.join(near)}")
+    return lines[name]
+
+
+async def read_body(request: Request, most_bytes: int) -> bytes | None:
+    """None if it is larger."""
+    if int(request.headers.get("content-length", 0)) > most_bytes:
+        return None
+    body = bytearray()
+    try:
+        async for chunk in request.stream():
+            body += chunk
+            if len(body) > most_bytes:
+                return None
+    except ClientDisconnect:
+        raise HTTPException(400, "the body was cut short") from None
+    return bytes(body)
