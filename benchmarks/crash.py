@@ -15,9 +15,10 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks.command import COMMAND, output
 from monitor.store.store import Store
 
-COMMAND = [sys.executable, "-m", "monitor", "run", "--listen", "127.0.0.1:0", "--keep-models", "1000000"]
+RUN = ["run", "--listen", "127.0.0.1:0", "--keep-models", "1000000"]
 ROWS_A_KILL = 1500
 LINES = {
     "refitting": "reference: {rows: 400}\nrefit: {every: 150}",
@@ -50,8 +51,8 @@ def write_lines(folder: Path, follow: bool) -> None:
 def live_and_die(folder: Path, share: bytes, startup: float, random: np.random.Generator) -> str:
     """Start the service, append `share` to its file in ragged pieces, and kill it on the way."""
     state, log = folder / "state", folder / "log"
-    with log.open("w") as output, (folder / "data.csv").open("ab", buffering=0) as file:
-        process = subprocess.Popen([*COMMAND, folder, "--state-dir", state], stderr=output)
+    with log.open("w") as errors, (folder / "data.csv").open("ab", buffering=0) as file:
+        process = subprocess.Popen([*COMMAND, *RUN, folder, "--state-dir", state], stderr=errors)
         try:
             early = random.random() < 0.15
             if early:
@@ -72,14 +73,10 @@ def live_and_die(folder: Path, share: bytes, startup: float, random: np.random.G
 
 def finish(folder: Path, state: str) -> dict[str, dict]:
     """Run to the end of the file, and return all that each line then holds."""
-    done = subprocess.run(
-        [*COMMAND, folder, "--state-dir", folder / state, "--once", "--json"], capture_output=True, text=True
-    )
-    if done.returncode:
-        raise RuntimeError(done.stderr)
+    summaries = output(*RUN, folder, "--state-dir", folder / state, "--once", "--json")
     outcome = {}
     with closing(Store(folder / state)) as store:
-        for summary in map(json.loads, done.stdout.splitlines()):
+        for summary in map(json.loads, summaries.splitlines()):
             line = summary["line"]
             models = [store.model(line, model["number"]) for model in store.models(line)]
             outcome[line] = {

@@ -5,7 +5,8 @@ import numpy as np
 from monitor.arrays import Floats
 from monitor.chart.batch import Batch
 from monitor.chart.line import Line
-from monitor.chart.results import Results
+from monitor.chart.overview import Episode
+from monitor.chart.results import Results, Status
 from monitor.chart.settings import LineSettings
 
 
@@ -19,9 +20,9 @@ def run(values: Floats, **keys: object) -> tuple[Line, Results]:
     return line, line.process(Batch.of(values))
 
 
-def episodes(line: Line, kind: str = "out_of_control") -> list:
+def episodes(line: Line, kind: str = "out_of_control") -> list[Episode]:
     return [episode for episode in line.overview().episodes if episode.kind == kind]
 
 
 def flagged_share(results: Results, start: int = 0) -> float:
-    return float(np.sum(results.status[start:] == 1) / np.count_nonzero(results.model[start:]))
+    return float(np.sum(results.status[start:] == Status.FLAGGED) / np.count_nonzero(results.model[start:]))

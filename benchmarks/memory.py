@@ -8,7 +8,6 @@ Linux only. The file, about 40 bytes a row, is written to the temporary folder.
 import argparse
 import json
 import os
-import socket
 import subprocess
 import sys
 import tempfile
@@ -21,7 +20,8 @@ import numpy as np
 import pyarrow as pa
 from pyarrow import csv
 
-COMMAND = [sys.executable, "-m", "monitor"]
+from benchmarks.command import COMMAND, background, free_address
+
 VARIABLES = ["a", "b", "c", "d", "e"]
 LINE = f"source: {{type: csv, path: data.csv}}\nvariables: {VARIABLES}\nrefit: {{every: 10000}}\n"
 CHUNK = 100_000
@@ -45,29 +45,21 @@ def memory_mb(pid: int, field: str) -> float:
 
 def measure_run(folder: Path, rows: int) -> list[float]:
     """The peak of memory by each tenth of the rows."""
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        address = f"127.0.0.1:{probe.getsockname()[1]}"
-    state, peaks = folder / "state", []
+    address, state, peaks = free_address(), folder / "state", []
     command = [*COMMAND, "run", folder / "line.yaml", "--state-dir", state, "--listen", address]
-    with (
-        subprocess.Popen(command, stderr=subprocess.DEVNULL) as process,
-        httpx.Client(trust_env=False) as http,
-    ):
-        try:
-            while len(peaks) < 10 and process.poll() is None:
-                time.sleep(0.2)
-                with suppress(httpx.TransportError):
-                    (line,) = http.get(f"http://{address}/api/lines").json()
-                    if "error" in line:
-                        sys.exit(line["error"])
-                    if line["rows"] >= rows * (len(peaks) + 1) // 10:
-                        peaks.append(memory_mb(process.pid, "VmHWM"))
-                        disk = sum(file.stat().st_size for file in state.iterdir()) / 2**20
-                        now = memory_mb(process.pid, "VmRSS")
-                        memory = f"{now:5.0f} MB, peak {peaks[-1]:.0f}"
-                        print(f"run {line['rows']:>12,} rows {memory}; disk {disk:.0f} MB")
-        finally:
-            process.terminate()
+    with background(*command) as process, httpx.Client(trust_env=False) as http:
+        while len(peaks) < 10 and process.poll() is None:
+            time.sleep(0.2)
+            with suppress(httpx.TransportError):
+                (line,) = http.get(f"http://{address}/api/lines").json()
+                if "error" in line:
+                    sys.exit(line["error"])
+                if line["rows"] >= rows * (len(peaks) + 1) // 10:
+                    peaks.append(memory_mb(process.pid, "VmHWM"))
+                    disk = sum(file.stat().st_size for file in state.iterdir()) / 2**20
+                    now = memory_mb(process.pid, "VmRSS")
+                    memory = f"{now:5.0f} MB, peak {peaks[-1]:.0f}"
+                    print(f"run {line['rows']:>12,} rows {memory}; disk {disk:.0f} MB")
     return peaks
 
 

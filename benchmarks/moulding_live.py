@@ -8,18 +8,16 @@ on the PATH.
 
 import argparse
 import json
-import socket
-import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from pathlib import Path
 
 import httpx
 
-COMMAND = [sys.executable, "-m", "monitor"]
+from benchmarks.command import COMMAND, background, backtest_summary, free_address
+
 LINE = """\
 source: {{type: csv, path: {path}}}
 variables: [weight, p4072, V4062, V301I, t4015, t4012]
@@ -27,20 +25,6 @@ time: [date, time]
 timezone: Europe/Berlin
 refit: {{every: 500}}
 """
-
-
-def free_address() -> str:
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        return f"127.0.0.1:{probe.getsockname()[1]}"
-
-
-@contextmanager
-def background(*command: object) -> Iterator[None]:
-    with subprocess.Popen(list(map(str, command)), stderr=subprocess.DEVNULL) as process:
-        try:
-            yield
-        finally:
-            process.terminate()
 
 
 def query(address: str, expression: str) -> float | None:
@@ -63,7 +47,7 @@ def compare(
         background(prometheus, *flags, f"--web.listen-address={server}"),
         background(*COMMAND, "run", line_file, "--listen", service, "--state-dir", folder / "state"),
     ):
-        backtest = json.loads(subprocess.check_output([*COMMAND, "backtest", line_file, "--json"]))
+        backtest = backtest_summary(line_file)
         expected = {
             "spc_rows_total": backtest["rows"],
             "spc_observations_total": backtest["scored"],

@@ -11,7 +11,6 @@ import argparse
 import json
 import shutil
 import signal
-import socket
 import subprocess
 import sys
 import tempfile
@@ -24,15 +23,10 @@ from typing import Any
 import httpx
 import numpy as np
 
+from benchmarks.command import COMMAND, backtest_summary, free_address, free_port
 from tests.sources.servers import START, Mosquitto
 
-COMMAND = [sys.executable, "-m", "monitor"]
 VICTIMS = ("service", "both", "broker")
-
-
-def free_port() -> int:
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        return int(probe.getsockname()[1])
 
 
 def wait_for(condition: Callable[[], object], seconds: float = 120) -> None:
@@ -70,7 +64,7 @@ class Service:
     """`depth-monitor run` on one line that reads the topic `rows`, with durable state."""
 
     def __init__(self, broker: Mosquitto, folder: Path, variables: int, more: str = "") -> None:
-        self.line, self._folder, self._address = folder / "press.yaml", folder, f"127.0.0.1:{free_port()}"
+        self.line, self._folder, self._address = folder / "press.yaml", folder, free_address()
         names = ", ".join(f"x{place}" for place in range(variables))
         source = json.dumps(broker.source(topic="rows"))
         self.line.write_text(f"source: {source}\nvariables: [{names}]\ntime: time\n{more}")
@@ -130,7 +124,7 @@ def run(broker: Mosquitto, folder: Path, messages: int, kills: int, seed: int) -
         live = service.detail()
     data = folder / "rows.jsonl"
     data.write_text("".join(json.dumps(row) + "\n" for row in rows))
-    expected = json.loads(subprocess.check_output([*COMMAND, "backtest", service.line, data, "--json"]))
+    expected = backtest_summary(service.line, data)
     expected["alerts"] = expected["alerts"][-len(live["alerts"]) :]  # the service lists only the latest
     totals = {key: live[key] for key in ("rows", "scored", "flagged", "models")}
     return totals | {"differences": [key for key in (*totals, "alerts") if live[key] != expected[key]]}

@@ -1,13 +1,12 @@
 """`backtest` as a whole process, beside a river HalfSpaceTrees loop that scores and learns each row."""
 
-import subprocess
-import sys
 import tempfile
 import time
 from collections.abc import Iterator
 from itertools import islice
 from pathlib import Path
 
+from benchmarks.command import output
 from benchmarks.speed.ratio import Ratio, best_of
 from benchmarks.speed.run_once import ROWS, VARIABLES, write_history
 
@@ -17,18 +16,14 @@ PEER_ROWS = 100_000  # its time for a row does not change after its first window
 def measure(runs: int) -> Iterator[Ratio]:
     with tempfile.TemporaryDirectory() as name:
         line = write_history(Path(name))
-        ours = best_of(runs, lambda: command("backtest", line, "--json"), time.perf_counter)
+        ours = best_of(runs, lambda: output("backtest", line, "--json"), time.perf_counter)
         theirs = best_of(1, lambda: _river_loop(line.with_suffix(".csv")), time.perf_counter)
         yield Ratio(
             f"backtest, {ROWS:,} × {VARIABLES}", "HalfSpaceTrees", ours, theirs * ROWS / PEER_ROWS, 10
         )
         for arguments in ["--help"], ["check", line]:
-            seconds = best_of(runs, lambda arguments=arguments: command(*arguments), time.perf_counter)
+            seconds = best_of(runs, lambda arguments=arguments: output(*arguments), time.perf_counter)
             yield Ratio(arguments[0], "the limit", seconds, 1, 1)
-
-
-def command(*arguments: object) -> None:
-    subprocess.run([sys.executable, "-m", "monitor", *map(str, arguments)], check=True, capture_output=True)
 
 
 def _river_loop(data: Path) -> None:

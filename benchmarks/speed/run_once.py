@@ -1,8 +1,6 @@
 """`run --once` with durable state beside `backtest`: whole processes, 1,000,000 rows of 10 variables."""
 
 import json
-import subprocess
-import sys
 import tempfile
 import time
 from collections.abc import Iterator
@@ -12,6 +10,7 @@ import numpy as np
 import pyarrow as pa
 from pyarrow import csv
 
+from benchmarks.command import output
 from benchmarks.speed.ratio import Ratio, best_of
 
 ROWS, VARIABLES = 1_000_000, 10
@@ -23,8 +22,7 @@ def measure(runs: int) -> Iterator[Ratio]:
         line = write_history(folder)
 
         def command(*arguments: object) -> None:
-            words = [sys.executable, "-m", "monitor", *map(str, arguments), "--json"]
-            summaries.add(subprocess.run(words, check=True, capture_output=True).stdout)
+            summaries.add(output(*arguments, "--json"))
 
         def run() -> None:
             state = tempfile.mkdtemp(dir=folder)

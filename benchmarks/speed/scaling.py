@@ -15,6 +15,7 @@ import numpy as np
 import pyarrow as pa
 from pyarrow import csv
 
+from benchmarks.command import COMMAND
 from benchmarks.speed.ratio import Ratio
 
 
@@ -61,14 +62,14 @@ def _cost(job: Job) -> tuple[float, float]:
         run = ["run", folder, "--once", "--state-dir", folder / "state", "--listen", "127.0.0.1:0"]
         arguments = run if job.lines else ["backtest", folder / "0.yaml"]
         # Through a fresh interpreter: a child's peak memory starts from its parent's.
-        found = subprocess.check_output([sys.executable, "-c", _MEASURE, *arguments])
+        found = subprocess.check_output([sys.executable, "-c", _MEASURE, *COMMAND, *arguments])
     seconds, memory = json.loads(found)
     return seconds, memory
 
 
 _MEASURE = """
 import resource, subprocess, sys
-subprocess.run([sys.executable, "-m", "monitor", *sys.argv[1:]], check=True, capture_output=True)
+subprocess.run(sys.argv[1:], check=True, capture_output=True)
 used = resource.getrusage(resource.RUSAGE_CHILDREN)
 print([used.ru_utime + used.ru_stime, used.ru_maxrss])
 """
