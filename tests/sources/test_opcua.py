@@ -145,3 +145,9 @@ def test_counter_that_moved_while_away_makes_no_row_and_counts_the_parts(join):
 def test_interval_makes_no_row_for_the_time_that_the_server_was_away(join):
     reports = [report(0, True, weight=1), report(2.5), report(60, True, weight=2), report(61.5, weight=3)]
     assert weights(OnInterval(join, 1, {}, 0), *reports) == [1, 1, 1, 2, 2]
+
+
+def test_key_for_reading_times_is_refused_as_idle(tmp_path):
+    source = {"type": "opcua", "url": "opc.tcp://127.0.0.1", "nodes": {"weight": "i=1", "pressure": "i=2"}}
+    with pytest.raises(ConfigError, match=r"time_unit.*does nothing here"):
+        Reader(tmp_path, source | {"time_unit": "seconds"})

@@ -81,7 +81,11 @@ class OpcuaSettings(SourceSettings, CellSettings):
             found.append((("every",), "rows are made on the `trigger`; remove one of the two"))
         if self.delay and not self.trigger:
             found.append((("delay",), "counts from a `trigger`; add one, or remove this key"))
-        return found
+        return found + [
+            ((key,), "times are the server's timestamps, so it does nothing here; remove it")
+            for key in ("date_order", "time_unit")
+            if getattr(self, key)
+        ]
 
     def open(self, columns: Columns, position: Position | None = None, *, passive: bool = False) -> Source:
         require_extra("opcua", "asyncua")
