@@ -14,7 +14,6 @@ RUN useradd --uid 10001 --user-group --no-create-home --home-dir /var/lib/depth-
 # The kernels are compiled at their first use. Kept on the volume, they are compiled once.
 ENV PATH=/opt/depth-monitor/bin:$PATH \
     NUMBA_CACHE_DIR=/var/lib/depth-monitor/kernels \
-    OPENBLAS_NUM_THREADS=1 \
     PYTHONUNBUFFERED=1
 USER 10001:10001
 WORKDIR /var/lib/depth-monitor

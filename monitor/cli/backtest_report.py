@@ -77,9 +77,9 @@ def _facts(settings: LineSettings, overview: Overview, history: History) -> Iter
     learnt = overview.rows - overview.scored - skipped
     yield "Scored", f"{overview.scored:,}" + f", after {learnt:,} for Phase I" * (learnt > 0)
     if skipped:
-        yield "Skipped", by_reason(dict(overview.skipped))
+        yield "Skipped", by_reason(overview.skipped)
     if any(overview.time_problems.values()):
-        yield "Times", by_reason(dict(overview.time_problems))
+        yield "Times", by_reason(overview.time_problems)
     if overview.scored:
         flagged = f"{overview.flagged:,} ({overview.flagged / overview.scored:.2%})"
         calm = overview.scored - history.scored_in_alert
@@ -87,10 +87,10 @@ def _facts(settings: LineSettings, overview: Overview, history: History) -> Iter
             flagged += f"; {(overview.flagged - history.flagged_in_alert) / calm:.2%} outside alerts"
         yield "Flagged", flagged
         yield "Promised", _promise(settings, overview)
-    refits = by_reason(dict(overview.refits))
+    refits = by_reason(overview.refits)
     recipes = f" for {counted(len(overview.recipes), 'recipe')}" if settings.recipe else ""
     yield "Models", f"{overview.models:,}{recipes}" + f"; refits: {refits}" * bool(refits)
-    kinds = by_reason(dict(Counter(alert.kind for alert in history.opened.values())))
+    kinds = by_reason(Counter(alert.kind for alert in history.opened.values()))
     if history.scored_in_alert:
         kinds += f"; {history.scored_in_alert / overview.scored:.1%} of scored rows were out of control"
     yield "Alerts", kinds or "none"

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from monitor.cli.client import DEFAULT_URL
+from monitor.cli.client import DEFAULT_ADDRESS, DEFAULT_URL
 from monitor.cli.run import DEFAULT_OR_ANY_PORT
 from monitor.cli.status import print_lines
 from monitor.cli.terminal import counted
@@ -36,7 +36,7 @@ def demo(
     listen: Annotated[
         str | None,
         typer.Option(
-            metavar="HOST:PORT", help="Where to serve HTTP.", show_default="127.0.0.1:8430, if free"
+            metavar="HOST:PORT", help="Where to serve HTTP.", show_default=f"{DEFAULT_ADDRESS}, if free"
         ),
     ] = None,
 ) -> None:

@@ -47,7 +47,7 @@ def print_report(
         for finding in findings:
             _print_wrapped("  ! " if finding.serious else "  - ", finding.text)
             _print_wrapped("    ", finding.advice)
-    if skipped := by_reason(dict(overview.skipped)):
+    if skipped := by_reason(overview.skipped):
         print(f"\nRows skipped while the reference was collected: {skipped}")
     for recipe_now in overview.recipes:
         if recipe_now.model is None:

@@ -3,7 +3,7 @@
 import logging
 import re
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 _CONTROLS = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
 
@@ -77,7 +77,7 @@ def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'s' * (number != 1)}"
 
 
-def by_reason(counts: dict[str, int]) -> str:
+def by_reason(counts: Mapping[str, int]) -> str:
     """
     >>> by_reason({"empty": 2, "bad_quality": 1200, "nan": 0})
     '1,200 bad quality, 2 empty'

@@ -19,7 +19,7 @@ from monitor.sources.kafka import tap as tap_module
 from monitor.sources.kafka.feed import Feed
 from monitor.sources.kafka.merge import Merge, Message
 from monitor.sources.kafka.source import KafkaSource
-from monitor.sources.kafka.tap import Round, Tap
+from monitor.sources.kafka.tap import Fetch, Tap
 
 
 def numbered(numbers, **more):
@@ -60,7 +60,7 @@ def weights(batch):
 def test_read_of_unkeyed_backlog_on_several_partitions_is_in_time_order(
     tansu, line, opened, take, monkeypatch
 ):
-    monkeypatch.setattr(feed_module, "_ROUND_MESSAGES", 500)
+    monkeypatch.setattr(feed_module, "_FETCH_MESSAGES", 500)
     monkeypatch.setattr(feed_module, "_MOST_HELD", 1000)
     topic = tansu.topic(4)
     tansu.send(topic, numbered(range(9000)), partition=lambda index: index % 3)
@@ -112,7 +112,7 @@ def test_offer_gives_a_line_the_keys_that_are_its_own(line, more, neighbours, ro
     tap = Tap(line("127.0.0.1:1", "plant", more).source, "press", None, lambda: neighbours.encode().split())
     for keys in rounds:
         messages = [Message(0, 0, 0, None if key == "-" else key.encode(), b"") for key in keys.split()]
-        tap.offer(Round(messages, {}, {}))
+        tap.offer(Fetch(messages, {}, {}))
     assert " ".join((message.key or b"-").decode() for message in tap.take(0)[0]) == expected
 
 
@@ -143,7 +143,7 @@ def test_release_waits_for_a_silent_partition_but_not_for_ever():
 
 def test_feed_with_a_stuck_line_and_a_late_one_gives_each_all_its_rows(tansu, line, take, monkeypatch):
     monkeypatch.setattr(tap_module, "_MOST_MESSAGES", 50)
-    monkeypatch.setattr(feed_module, "_ROUND_MESSAGES", 100)
+    monkeypatch.setattr(feed_module, "_FETCH_MESSAGES", 100)
     monkeypatch.setattr(feed_module, "_STUCK_AFTER", 0.2)
     topic = tansu.topic()
     file = line(tansu.address, topic)

@@ -12,11 +12,11 @@ from monitor.errors import ConfigError
 from monitor.sources.kafka.client import CHECK_EVERY, PATIENCE, Reader, client_config, explain
 from monitor.sources.kafka.merge import Merge, Message
 from monitor.sources.kafka.settings import KafkaSettings
-from monitor.sources.kafka.tap import OLDEST, Round, Tap
+from monitor.sources.kafka.tap import OLDEST, Fetch, Tap
 from monitor.sources.live import Backoff, Link
 
-_ROUND_MESSAGES = 5000
-_GATHER = 0.02  # seconds; each round costs something for every line
+_FETCH_MESSAGES = 5000
+_GATHER = 0.02  # seconds; each fetch costs something for every line
 _MOST_HELD = 20_000  # messages of one partition that wait for the others
 _STUCK_AFTER = 3.0  # seconds that a full tap may hold up the others
 
@@ -37,13 +37,16 @@ class Feed:
         """Also takes back a tap that was dropped for staying full."""
         with self.lock:
             if self.lane_of(tap) is None:
-                behind = self.front.taps and not tap.from_end and tap.is_behind(self.front.offsets)
+                behind = not tap.from_end and self.is_behind(tap)
                 (self._back if behind else self.front).add(tap)
 
     def leave(self, tap: Tap) -> None:
         with self.lock:
             if lane := self.lane_of(tap):
                 lane.taps.remove(tap)
+
+    def is_behind(self, tap: Tap) -> bool:
+        return bool(self.front.taps) and tap.is_behind(self.front.offsets)
 
     def lane_of(self, tap: Tap) -> "_Lane | None":
         return next((lane for lane in (self.front, self._back) if tap in lane.taps), None)
@@ -148,7 +151,7 @@ class _Lane:
     def _fetch(self, reader: Reader) -> list[Message]:
         consumer, merge = reader.consumer, self._merge
         first = consumer.poll(0.25)
-        fetched = [first, *consumer.consume(_ROUND_MESSAGES, _GATHER)] if first is not None else []
+        fetched = [first, *consumer.consume(_FETCH_MESSAGES, _GATHER)] if first is not None else []
         now = time.monotonic()
         for each in fetched:
             partition, offset = each.partition() or 0, each.offset() or 0
@@ -165,6 +168,7 @@ class _Lane:
             else:
                 raise KafkaException(error)
         released = merge.release(now)
+        # A paused partition resumes only once it is down to half.
         crowded = {p for p, held in merge.held.items() if len(held) > _MOST_HELD / (1 + (p in self._paused))}
         if crowded != self._paused:
             consumer.pause([TopicPartition(self._topic, p) for p in crowded - self._paused])
@@ -173,10 +177,8 @@ class _Lane:
         return released
 
     def _hand_out(self, messages: list[Message], reader: Reader) -> None:
-        feed, after = (
-            self._feed,
-            self.offsets | {m.partition: m.offset + 1 for m in messages} | self._merge.drained(),
-        )
+        feed = self._feed
+        after = self.offsets | {m.partition: m.offset + 1 for m in messages} | self._merge.drained()
         for partition in {message.partition for message in messages}:
             found = reader.consumer.get_watermark_offsets(TopicPartition(self._topic, partition), cached=True)
             self.ends = self.ends | {partition: found[1]}
@@ -184,14 +186,13 @@ class _Lane:
             if self._must_seek:  # these will come again
                 return
             if messages or after != self.offsets:
-                round_, self.offsets = Round(messages, self.offsets, after), after
+                fetch, self.offsets = Fetch(messages, self.offsets, after), after
                 for tap in self.taps:
-                    tap.offer(round_)
+                    tap.offer(fetch)
             self.at_end = self._merge.at_end
             if self is not feed.front:
-                for tap in [
-                    t for t in self.taps if not (feed.front.taps and t.is_behind(feed.front.offsets))
-                ]:
+                caught_up = [tap for tap in self.taps if not feed.is_behind(tap)]
+                for tap in caught_up:
                     self.taps.remove(tap)
                     feed.front.add(tap)
 

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable, Collection
+from typing import Any
 
 import numpy as np
 
@@ -145,11 +146,5 @@ def _cursor(position: Position) -> Cursor:
 def _by_time(batch: Batch) -> Batch:
     """A row with no time stays behind the row before it."""
     known = np.maximum.accumulate(np.where(np.isnan(batch.times), 0, np.arange(len(batch))))
-    order = np.argsort(np.nan_to_num(batch.times[known], nan=-np.inf), kind="stable")
-    return Batch(
-        batch.values[order],
-        batch.defects[order],
-        batch.times[order],
-        {name: column[order] for name, column in batch.texts.items()},
-        {name: column[order] for name, column in batch.numbers.items()},
-    )
+    order: Any = np.argsort(np.nan_to_num(batch.times[known], nan=-np.inf), kind="stable")
+    return batch[order]

@@ -21,7 +21,7 @@ class Cursor:
 
 
 @dataclass(frozen=True)
-class Round:
+class Fetch:
     """Messages for every tap to choose from."""
 
     messages: list[Message]
@@ -76,10 +76,10 @@ class Tap:
     def is_behind(self, offsets: Mapping[int, int]) -> bool:
         return any(self.reads(p) and self.offset(p) < offset for p, offset in offsets.items())
 
-    def offer(self, round_: Round) -> None:
-        by_name = self.cursor.by_name or self._keys_name_lines(round_.by_key.keys())
-        chosen, offsets = self._choose(round_, by_name), round_.after
-        if self.cursor.offsets != round_.before or self.settings.partition is not None:
+    def offer(self, fetch: Fetch) -> None:
+        by_name = self.cursor.by_name or self._keys_name_lines(fetch.by_key.keys())
+        chosen, offsets = self._choose(fetch, by_name), fetch.after
+        if self.cursor.offsets != fetch.before or self.settings.partition is not None:
             chosen = [m for m in chosen if self.reads(m.partition) and m.offset >= self.offset(m.partition)]
             ahead = {p: max(offset, self.offset(p)) for p, offset in offsets.items() if self.reads(p)}
             offsets = {**self.cursor.offsets, **ahead}
@@ -87,7 +87,7 @@ class Tap:
         if self._has_had_any:
             self.passed_over = None
         elif self.passed_over is None and (by_name or self.settings.key):
-            strangers = set(filter(None, round_.by_key)) - {self.key, *self._neighbours()}
+            strangers = set(filter(None, fetch.by_key)) - {self.key, *self._neighbours()}
             self.passed_over = min(strangers, default=None)
         with self._changed:
             self.cursor = Cursor(offsets, self.cursor.topic_id, by_name)
@@ -120,9 +120,9 @@ class Tap:
             return True
         return self.cursor.by_name is None and bool(neighbours)
 
-    def _choose(self, round_: Round, by_name: bool | None) -> list[Message]:
+    def _choose(self, fetch: Fetch, by_name: bool | None) -> list[Message]:
         if self.key is None or not (by_name or self.settings.key):
-            return round_.messages
-        if self.settings.key or None not in round_.by_key:
-            return round_.by_key.get(self.key, [])
-        return [message for message in round_.messages if message.key in (None, self.key)]
+            return fetch.messages
+        if self.settings.key or None not in fetch.by_key:
+            return fetch.by_key.get(self.key, [])
+        return [message for message in fetch.messages if message.key in (None, self.key)]
