@@ -94,7 +94,7 @@ def _beside_line_file(path: Path, info: ValidationInfo) -> Path:
     return folder / path.expanduser()
 
 
-def _listed(value: Any) -> Any:
+def as_list(value: Any) -> Any:
     return value if isinstance(value, list | tuple) else [value]
 
 
@@ -117,7 +117,7 @@ Name = Annotated[str, Field(min_length=1), text_or("number")]
 
 Names = Annotated[
     tuple[Name, ...],
-    BeforeValidator(_listed),
+    BeforeValidator(as_list),
     WithJsonSchema({"type": ["array", "string", "number"], "items": {"type": ["string", "number"]}}),
 ]
 """A list of names, or one alone."""

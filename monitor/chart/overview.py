@@ -6,6 +6,7 @@ from typing import Any, Literal
 
 from monitor.chart.batch import Defect
 from monitor.chart.events import Alert, AlertKind
+from monitor.words import by_reason
 
 LineState = Literal["phase_one", "monitoring", "masked", "alert"]
 
@@ -90,6 +91,5 @@ def describe_skipped(skipped: Mapping[str, int]) -> str:
     >>> describe_skipped({"empty": 2, "bad_quality": 12, "nan": 0})
     ' (skipped: 12 bad quality, 2 empty)'
     """
-    counts = sorted(((count, reason) for reason, count in skipped.items() if count), reverse=True)
-    listed = ", ".join(f"{count} {reason.replace('_', ' ')}" for count, reason in counts)
+    listed = by_reason(skipped)
     return f" (skipped: {listed})" if listed else ""

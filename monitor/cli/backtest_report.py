@@ -9,10 +9,11 @@ from monitor.chart.events import Alert
 from monitor.chart.overview import Overview
 from monitor.chart.settings import LineSettings
 from monitor.chart.silence import describe_duration
-from monitor.cli.terminal import by_reason, counted, local_time, print_table, printable
+from monitor.cli.terminal import counted, local_time, print_table, printable
 from monitor.service.history import History
 from monitor.web.digest import Digest
 from monitor.web.report import backtest_html
+from monitor.words import by_reason
 
 _MOST_ALERTS = 100
 _MOST_VARIABLES = _MOST_SILENCES = 3

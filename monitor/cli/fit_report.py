@@ -13,8 +13,9 @@ from monitor.chart.findings import Finding
 from monitor.chart.model import Model, ModelRecord
 from monitor.chart.overview import Overview
 from monitor.chart.settings import LineSettings
-from monitor.cli.terminal import by_reason, counted, print_table, printable
+from monitor.cli.terminal import counted, print_table, printable
 from monitor.region.rank import describe_promise
+from monitor.words import by_reason
 
 _RANKED = {
     "cross": "each fifth of the rows against the other four",

@@ -9,7 +9,8 @@ from typing import Annotated
 import typer
 
 from monitor.cli.arguments import DataPath, LinePath
-from monitor.cli.terminal import by_reason, counted
+from monitor.cli.terminal import counted
+from monitor.words import by_reason
 
 
 def read(

@@ -7,7 +7,8 @@ from typing import Annotated, Any
 import typer
 
 from monitor.cli.client import DEFAULT_URL, Url, call, line_path
-from monitor.cli.terminal import by_reason, local_time, print_table, printable
+from monitor.cli.terminal import local_time, print_table, printable
+from monitor.words import by_reason
 
 _SOURCE_PROBLEM = "source problem"
 _WORST_FIRST = (

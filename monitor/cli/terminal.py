@@ -3,7 +3,7 @@
 import logging
 import re
 import sys
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 
 _CONTROLS = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
 
@@ -75,12 +75,3 @@ def local_time(time: str | None, zone: str | None = None) -> str | None:
 
 def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'s' * (number != 1)}"
-
-
-def by_reason(counts: Mapping[str, int]) -> str:
-    """
-    >>> by_reason({"empty": 2, "bad_quality": 1200, "nan": 0})
-    '1,200 bad quality, 2 empty'
-    """
-    largest_first = sorted(counts.items(), key=lambda item: -item[1])
-    return ", ".join(f"{count:,} {reason.replace('_', ' ')}" for reason, count in largest_first if count)

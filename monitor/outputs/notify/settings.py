@@ -1,14 +1,14 @@
 """A line's `notify` section."""
 
 import re
-from typing import Annotated, Any, Literal, get_args
+from typing import Annotated, Literal, get_args
 from urllib.parse import urlsplit
 
 from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag, field_validator
 
 from monitor.chart.events import AlertKind
 from monitor.secrets import OptionalTls, Secret
-from monitor.settings import Duration, LocalPath, Name, Settings
+from monitor.settings import Duration, LocalPath, Name, Settings, as_list
 
 _OWN_LABELS = ("line", "kind", "alert", "recipe")
 
@@ -24,10 +24,6 @@ def checked_url(url: str) -> str:
     raise ValueError("give a URL that starts with http:// or https:// and has no spaces")
 
 
-def _listed(value: Any) -> Any:
-    return value if isinstance(value, list | tuple) else [] if value is None else [value]
-
-
 Url = Annotated[
     Annotated[str, AfterValidator(checked_url), Tag("plain")] | Annotated[Secret, Tag("hidden")],
     Discriminator(lambda value: "hidden" if isinstance(value, dict | Secret) else "plain"),
@@ -41,7 +37,7 @@ class _Receiver(Settings):
     name: Annotated[Name, Field(max_length=100)] | None = None
     """Names it in logs and metrics, and keeps its place through changes. Default: the type."""
     kinds: Annotated[
-        Kinds, Field(min_length=1), BeforeValidator(_listed, json_schema_input_type=Kinds | AlertKind)
+        Kinds, Field(min_length=1), BeforeValidator(as_list, json_schema_input_type=Kinds | AlertKind)
     ] = get_args(AlertKind)
     """The kinds of alert that it is told of. Default: all."""
 
@@ -58,7 +54,7 @@ class HttpSettings(_Receiver):
 class AlertmanagerSettings(HttpSettings):
     type: Literal["alertmanager"]
     url: Annotated[
-        Urls, Field(min_length=1, repr=False), BeforeValidator(_listed, json_schema_input_type=Urls | Url)
+        Urls, Field(min_length=1, repr=False), BeforeValidator(as_list, json_schema_input_type=Urls | Url)
     ]
     """Such as http://alertmanager:9093. For a cluster, list every peer."""
     labels: dict[str, Name] = Field(default_factory=dict)
@@ -102,7 +98,11 @@ class FeedSettings(_Receiver):
 Receiver = AlertmanagerSettings | WebhookSettings | FeedSettings
 _Tagged = Annotated[Receiver, Field(discriminator="type")]
 Receivers = Annotated[
-    tuple[_Tagged, ...], BeforeValidator(_listed, json_schema_input_type=tuple[_Tagged, ...] | _Tagged | None)
+    tuple[_Tagged, ...],
+    BeforeValidator(
+        lambda value: [] if value is None else as_list(value),
+        json_schema_input_type=tuple[_Tagged, ...] | _Tagged | None,
+    ),
 ]
 
 
