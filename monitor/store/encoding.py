@@ -8,8 +8,11 @@ import json
 import math
 import struct
 import zlib
+from functools import lru_cache
+from typing import Any
 
 import numpy as np
+from pydantic_core import PydanticSerializationError, to_json
 
 from monitor.chart.stored import Stored
 from monitor.store.errors import DamagedError, NewerFormatError
@@ -25,16 +28,27 @@ def to_bytes(stored: Stored) -> bytes:
     """
     layout, cells = [], []
     for name, array in stored.arrays.items():
-        if array.dtype.hasobject:
+        dtype, spelt = _little_endian(array.dtype)
+        if dtype.hasobject:
             raise TypeError(f"the array {name!r} holds objects, which cannot be stored")
-        dtype = array.dtype.newbyteorder("<")
-        layout.append((name, dtype.str, array.shape))
+        layout.append((name, spelt, array.shape))
         cells.append(array.astype(dtype, copy=False).tobytes())
-    header = json.dumps(
-        {"version": VERSION, "fields": stored.fields, "arrays": layout}, separators=(",", ":")
-    ).encode()
+    header = _json({"version": VERSION, "fields": stored.fields, "arrays": layout})
     body = b"".join([_NUMBER.pack(len(header)), header, *cells])
     return _NUMBER.pack(zlib.crc32(body)) + body
+
+
+def _json(value: dict[str, Any]) -> bytes:
+    try:
+        return to_json(value)  # four times as fast
+    except PydanticSerializationError:  # text with a lone surrogate, as from a file's name
+        return json.dumps(value, separators=(",", ":")).encode()
+
+
+@lru_cache(maxsize=64)
+def _little_endian(dtype: np.dtype[Any]) -> tuple[np.dtype[Any], str]:
+    little = dtype.newbyteorder("<")
+    return little, little.str
 
 
 def from_bytes(blob: bytes) -> Stored:

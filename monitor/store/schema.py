@@ -47,6 +47,13 @@ MIGRATIONS = [
     );
     CREATE INDEX outbox_by_receiver ON outbox (line, receiver);
     """,
+    """
+    ALTER TABLE journal RENAME TO indexed_journal;
+    CREATE TABLE journal (id INTEGER PRIMARY KEY AUTOINCREMENT, line TEXT NOT NULL, content BLOB NOT NULL);
+    INSERT INTO journal SELECT * FROM indexed_journal;
+    DROP TABLE indexed_journal;
+    CREATE TABLE journal_starts (line TEXT PRIMARY KEY, after INTEGER) WITHOUT ROWID;
+    """,
 ]
 
 

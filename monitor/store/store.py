@@ -3,12 +3,11 @@
 import json
 import sqlite3
 import threading
-import time
+from collections import deque
 from collections.abc import Sequence
 from concurrent.futures import Future
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
-from queue import SimpleQueue
 from typing import Any, NamedTuple
 
 from monitor.chart.batch import rfc3339
@@ -16,9 +15,9 @@ from monitor.chart.events import Event
 from monitor.chart.stored import Stored
 from monitor.store.database import Database, insert
 from monitor.store.encoding import from_bytes
+from monitor.store.errors import StoreError
+from monitor.store.journal import ENTRIES, Journal
 from monitor.store.outbox import Outbox, last_prunable
-
-_CROWD, _GATHERING = 4, 0.01  # after more writes than this at once, the next group gets these seconds to form
 
 
 @dataclass(frozen=True)
@@ -54,14 +53,16 @@ class ModelRow(NamedTuple):
 
 @dataclass(frozen=True)
 class Write:
-    """One line's commit, encoded on that line's thread."""
+    """One line's commit, encoded."""
 
     line: str
     content: bytes
     is_checkpoint: bool  # it replaces the checkpoint and the journal; otherwise it joins the journal
     events: Sequence[EventRow] = ()
     models: Sequence[ModelRow] = ()
-    done: Future[None] = field(default_factory=Future)
+
+
+_Request = tuple[Sequence[Write], Future[None]]
 
 
 class Store:
@@ -70,30 +71,33 @@ class Store:
     def __init__(self, folder: Path | None = None, retention: Retention | None = None) -> None:
         self._database = Database(folder)
         self.outbox = Outbox(self._database)
+        self._journal = Journal()
         self._retention = retention or (ON_DISK if folder else IN_MEMORY)
         self._until_pruning: dict[tuple[str, str], int] = {}
-        self._waiting: SimpleQueue[Write | None] = SimpleQueue()
-        self._thread = threading.Thread(target=self._write_groups, name="store", daemon=True)
-        self._thread.start()
+        self._waiting: deque[_Request] = deque()
+        self._committing = threading.Lock()
 
     @property
     def problem(self) -> str | None:
         """Why nothing can be written now."""
         return self._database.problem
 
-    def write(self, write: Write) -> None:
+    def write(self, *writes: Write) -> None:
         """Returns once all of it is durable, or raises `StoreError` having written none of it."""
-        self._waiting.put(write)
-        write.done.result()
+        if writes:
+            done: Future[None] = Future()
+            self._waiting.append((writes, done))
+            with self._committing:
+                if not done.done():
+                    self._commit([self._waiting.popleft() for _ in range(len(self._waiting))])
+            done.result()
 
     def read(self, line: str) -> list[Stored]:
         """A line's checkpoint, then its journal. Empty for a new line."""
         with self._database.reading() as connection:
-            rows = connection.execute(
-                "SELECT 0 AS id, content FROM checkpoints WHERE line = :line "
-                "UNION ALL SELECT id, content FROM journal WHERE line = :line ORDER BY id",
-                {"line": line},
-            ).fetchall()
+            checkpoint = "SELECT 0 AS id, content FROM checkpoints WHERE line = :line"
+            query = f"{checkpoint} UNION ALL {ENTRIES} ORDER BY id"
+            rows = connection.execute(query, {"line": line}).fetchall()
             return [from_bytes(content) for _, content in rows]
 
     def model(self, line: str, number: int) -> Stored | None:
@@ -140,43 +144,32 @@ class Store:
         ]
 
     def close(self) -> None:
-        self._waiting.put(None)
-        self._thread.join()
         self._database.close()
 
-    def _write_groups(self) -> None:
-        while True:
-            taken = [self._waiting.get()]
-            taken += [self._waiting.get() for _ in range(self._waiting.qsize())]
-            if group := [write for write in taken if write]:
-                self._commit(group)
-            if len(group) < len(taken):
-                return
-            if len(group) > _CROWD:
-                time.sleep(_GATHERING)
-
-    def _commit(self, group: list[Write]) -> None:
+    def _commit(self, requests: list[_Request]) -> None:
+        group = [write for writes, _ in requests for write in writes]
         try:
             with self._database.transaction() as connection:
                 self._apply(connection, group)
         except Exception as error:
             self._until_pruning.clear()
-            for write in group:
-                write.done.set_exception(error)
+            for request in requests:
+                if isinstance(error, StoreError) or len(requests) == 1:
+                    request[1].set_exception(error)
+                else:  # one write is at fault, and must not fail the lines that happened to be beside it
+                    self._commit([request])
         else:
             self.outbox.note_written({(event.line, event.type) for write in group for event in write.events})
-            for write in group:
-                write.done.set_result(None)
+            for _, done in requests:
+                done.set_result(None)
 
     def _apply(self, connection: sqlite3.Connection, group: list[Write]) -> None:
-        for write in group:
-            if write.is_checkpoint:
-                connection.execute("DELETE FROM journal WHERE line = ?", (write.line,))
-                connection.execute("REPLACE INTO checkpoints VALUES (?, ?)", (write.line, write.content))
+        checkpoints = [(write.line, write.content) for write in group if write.is_checkpoint]
         entries = [(write.line, write.content) for write in group if not write.is_checkpoint]
         events = [event for write in group for event in write.events]
         models = [model for write in group for model in write.models]
-        insert(connection, "journal", ("line", "content"), entries)
+        connection.executemany("REPLACE INTO checkpoints VALUES (?, ?)", checkpoints)
+        self._journal.write(connection, [line for line, _ in checkpoints], entries)
         insert(connection, "events", EventRow._fields, events)
         insert(connection, "models", ModelRow._fields, models)
         self._prune_events(connection, events)

@@ -1,4 +1,4 @@
-"""format_1.sql is what a released version wrote. If this fails, add a migration: do not write it again.
+"""Each format_N.sql is what a version wrote. If this fails, add a migration: do not write the file again.
 
 `python -m tests.store.test_format` writes such a file for a new format.
 """
@@ -7,6 +7,8 @@ import sqlite3
 import tempfile
 from contextlib import closing
 from pathlib import Path
+
+import pytest
 
 from monitor.config import load_line
 from monitor.service.recovery import resume
@@ -40,9 +42,10 @@ def write_fixture(folder):
             print(*pragmas, *connection.iterdump(), sep="\n", file=file)
 
 
-def test_start_from_format_1_carries_on_as_an_unbroken_run(tmp_path, until):
+@pytest.mark.parametrize("version", range(1, len(schema.MIGRATIONS) + 1))
+def test_start_from_each_format_carries_on_as_an_unbroken_run(tmp_path, until, version):
     with closing(sqlite3.connect(tmp_path / "state.sqlite")) as connection:
-        connection.executescript(Path(__file__).with_name("format_1.sql").read_text())
+        connection.executescript(Path(__file__).with_name(f"format_{version}.sql").read_text())
         assert connection.execute("SELECT count(*) FROM journal").fetchone() == (1,)
     line_file = load_line(write_line(tmp_path, data=rows(160, 300, FAULT), **SMALL))
     with serving(tmp_path, tmp_path) as client:

@@ -46,6 +46,42 @@ def test_write_of_checkpoint_replaces_only_that_lines_journal(tmp_path, on_disk)
         assert (numbers(store), numbers(store, "oven"), numbers(store, "new")) == ([3], [0, 1, 2], [])
 
 
+def test_write_of_many_checkpoints_keeps_each_journal_and_sweeps_the_rest(tmp_path):
+    random, lines = np.random.default_rng(0), [f"line {number}" for number in range(30)]
+    expected = {"idle": [0, 1]}
+    for first in 0, 250:  # a restart forgets where the sweep was
+        with closing(Store(tmp_path)) as store:
+            for number in [] if first else expected["idle"]:
+                store.write(write("idle", number, is_checkpoint=not number))
+            for number in range(first, first + 250):
+                content = to_bytes(Stored({"number": number}, {}))
+                writes = [Write(line, content, not number or random.random() < 0.05) for line in lines]
+                store.write(*writes)
+                for each in writes:
+                    expected[each.line] = [*([] if each.is_checkpoint else expected[each.line]), number]
+            assert {line: numbers(store, line) for line in expected} == expected
+    with closing(sqlite3.connect(tmp_path / "state.sqlite")) as connection:
+        (kept,) = connection.execute("SELECT count(*) FROM journal").fetchone()
+    assert kept < 2 * sum(map(len, expected.values()))
+
+
+def test_write_after_the_journal_was_swept_empty_is_read_again(tmp_path):
+    for is_checkpoint in True, False, False, True, False:
+        with closing(Store(tmp_path)) as store:
+            store.write(write(is_checkpoint=is_checkpoint))
+    with closing(Store(tmp_path)) as store:
+        assert numbers(store) == [0, 0]
+
+
+def test_write_beside_one_that_cannot_be_encoded_succeeds(until):
+    with closing(Store()) as store, ThreadPoolExecutor(2) as pool:
+        with store._committing:
+            good, bad = (pool.submit(store.write, write(line)) for line in ("press", "\udc80"))
+            until(lambda: len(store._waiting) == 2)
+        assert (good.exception(), type(bad.exception())) == (None, UnicodeEncodeError)
+        assert numbers(store) == [0]
+
+
 def test_write_from_many_threads_keeps_each_lines_order(tmp_path):
     def commit(line):
         for number in range(10):

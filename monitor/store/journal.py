@@ -1,0 +1,47 @@
+"""The batches that follow each line's checkpoint, in one table that is only added to at its end.
+
+An index by line, or deleting a line's entries at its checkpoint, would rewrite a page for each entry. So a
+checkpoint only notes where its journal starts, and a sweep round the table removes what is obsolete.
+"""
+
+import sqlite3
+from collections.abc import Sequence
+
+from monitor.store.database import insert
+
+_SWEPT_AN_ENTRY, _SWEPT_A_CHECKPOINT = 2, 64  # entries: the sweep must be faster than the writing
+_SWEEP_AT = 2048
+_START = "coalesce((SELECT after FROM journal_starts WHERE line = {}), 0)"
+
+ENTRIES = f"SELECT id, content FROM journal WHERE id > {_START.format(':line')} AND line = :line"
+
+
+class Journal:
+    """Used within the store's transactions. One that fails only makes the sweep skip a stretch."""
+
+    def __init__(self) -> None:
+        self._swept_to = self._owed = 0
+
+    def write(
+        self,
+        connection: sqlite3.Connection,
+        checkpointed: Sequence[str],
+        entries: Sequence[tuple[str, bytes]],
+    ) -> None:
+        """Start these lines' journals afresh, and add the entries, each with its line."""
+        for line in checkpointed:
+            connection.execute("REPLACE INTO journal_starts SELECT ?, max(id) FROM journal", (line,))
+        insert(connection, "journal", ("line", "content"), entries)
+        self._owed += _SWEPT_AN_ENTRY * len(entries) + _SWEPT_A_CHECKPOINT * len(checkpointed)
+        if checkpointed or self._owed >= _SWEEP_AT:
+            self._sweep(connection, self._owed)
+            self._owed = 0
+
+    def _sweep(self, connection: sqlite3.Connection, most: int) -> None:
+        stretch = "SELECT count(*), max(id) FROM (SELECT id FROM journal WHERE id > ? ORDER BY id LIMIT ?)"
+        count, last = connection.execute(stretch, (self._swept_to, most)).fetchone()
+        connection.execute(
+            f"DELETE FROM journal WHERE id > ? AND id <= ? AND id <= {_START.format('journal.line')}",
+            (self._swept_to, last),
+        )
+        self._swept_to = last if count == most else 0
