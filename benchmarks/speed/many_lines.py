@@ -5,6 +5,7 @@ delay runs from when it fell due to the acknowledgement that follows its commit.
 """
 
 import json
+import os
 import subprocess
 import sys
 import tempfile
@@ -45,7 +46,11 @@ def load(together: bool, lines: int = LINES, seconds: float = SECONDS) -> dict[s
             (folder / f"line-{number}.yaml").write_text(json.dumps(line))
         log = folder / "log"
         with log.open("w") as output:
-            service = subprocess.Popen([sys.executable, "-m", __name__, folder], stderr=output)
+            # The command sets this before it loads NumPy, which here is loaded first.
+            one_thread = {"OPENBLAS_NUM_THREADS": "1"} | os.environ
+            service = subprocess.Popen(
+                [sys.executable, "-m", __name__, folder], stderr=output, env=one_thread
+            )
         try:
             start, cores, scrape = _watch(service, log, seconds)
         finally:

@@ -9,7 +9,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from monitor.arrays import Floats, Ints, Texts
+from monitor.arrays import Bools, Floats, Ints, Texts
 
 
 class Defect(IntEnum):
@@ -81,7 +81,7 @@ class Batch:
     def __len__(self) -> int:
         return len(self.values)
 
-    def __getitem__(self, rows: slice) -> Self:
+    def __getitem__(self, rows: slice | Bools | Ints) -> Self:
         return type(self)(
             self.values[rows],
             self.defects[rows],

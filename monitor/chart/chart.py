@@ -92,6 +92,8 @@ class Chart:
 
     def warnings(self) -> list[str]:
         progress = self._models.progress
+        if not (progress.problem or self._rate_warning or progress.warnings):
+            return []
         found = filter(None, [progress.problem, self._rate_warning, *progress.warnings.values()])
         return [text if self.recipe is None else f"recipe {self.recipe}: {text}" for text in found]
 

@@ -1,6 +1,6 @@
 """A line's sense of time, taken from its rows. No time, however wrong, keeps a row from being scored."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,8 +20,7 @@ _FIRST_LEAP = 31 * 86400.0  # stands in for a silence until there is a usual int
 _SET_BACK_AFTER = 5  # late rows running
 
 
-@dataclass(frozen=True)
-class Timing:
+class Timing(NamedTuple):
     elapsed: Floats  # seconds of believed time up to each row; it never falls
     after_gap: Bools
     silences: Floats  # for each: the row that proved it, the row that ended it, its first and its last time

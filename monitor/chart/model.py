@@ -44,8 +44,9 @@ class Model:
         self.alarm_ratio = 1 - region.expected_coverage_
         ranked = np.searchsorted(np.sort(region.depths_), region.depths_, side="right") / region.n_
         self.limits = Limits.fit(reference, self.scores, ranked)
-        # By spacing. A table, because a vectorised logarithm may round differently in another batch.
-        self.p_values = p_value_of(np.arange(region.n_ + 2), region.n_)
+        # By spacing. Tables, because a vectorised logarithm may round differently in another batch.
+        spacings = np.arange(region.n_ + 2)
+        self.is_flag, self.p_values = spacings > region.rank_, p_value_of(spacings, region.n_)
         self.evidence = evidence(self.p_values)
 
     @property

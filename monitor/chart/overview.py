@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 from monitor.chart.batch import Defect
 from monitor.chart.events import Alert, AlertKind
@@ -33,8 +33,7 @@ class Episode:
     variables: tuple[str, ...]
 
 
-@dataclass(frozen=True)
-class RecipeOverview:
+class RecipeOverview(NamedTuple):
     """One product's chart. A line without recipes has one, named None."""
 
     name: str | None
@@ -47,8 +46,7 @@ class RecipeOverview:
     problem: str | None  # why Phase I cannot finish, or the last refit failed
 
 
-@dataclass(frozen=True)
-class Overview:
+class Overview(NamedTuple):
     """Counts are over the line's whole life. Each mapping has all of its keys from the start."""
 
     line: str

@@ -1,7 +1,6 @@
 """What a model makes of a stretch of good rows."""
 
-from dataclasses import dataclass
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -13,14 +12,14 @@ from monitor.chart.rows import Rows
 from monitor.chart.watch import Scored
 
 
-@dataclass(frozen=True)
-class Scoring:
+class Scoring(NamedTuple):
     model: Model
     rows: Rows
     known: Bools | None  # which rows have enough history to be scored; None if all have
-    points: Floats  # this and the next two: for those rows alone
+    points: Floats  # this and the rest: for those rows alone
     depth: Floats
     spacing: Ints
+    flagged: Bools
 
     @classmethod
     def of(cls, model: Model, rows: Rows, earlier: Rows | None) -> Self:
@@ -29,12 +28,12 @@ class Scoring:
         if earlier is not None:
             known, points = model.points_of(Rows.join([earlier, rows]))
             known = known[len(earlier) :] if len(points) < len(rows) else None
-        return cls(model, rows, known, points, *model.region.locate(points))
+        depth, spacing = model.region.locate(points)
+        return cls(model, rows, known, points, depth, spacing, model.is_flag[spacing])
 
     def for_the_watch(self) -> Scored:
         model, values = self.model, self.rows.values
-        flagged = self.spacing > model.region.rank_
-        columns = *model.scores.bounded(self.points), model.evidence[self.spacing], flagged
+        columns = *model.scores.bounded(self.points), model.evidence[self.spacing], self.flagged
         if self.known is None:
             return Scored(values, *columns)
         n = len(values)
@@ -50,11 +49,11 @@ class Scoring:
         if self.known is not None:
             rows = rows[self.known[:count]]
             log.tally.skipped["gap"] += count - len(rows)
-        spacing, at = self.spacing[: len(rows)], rows.numbers - results.first_row
-        flagged, p_values = spacing > model.region.rank_, model.p_values[spacing]
-        results.status[at], results.depth[at], results.p_value[at] = flagged, self.depth[: len(at)], p_values
+        n = len(rows)
+        at = slice(None) if n == len(results) else rows.numbers - results.first_row
+        flagged, p_values = self.flagged[:n], model.p_values[self.spacing[:n]]
+        results.status[at], results.depth[at], results.p_value[at] = flagged, self.depth[:n], p_values
         results.threshold[at], results.model[at] = model.region.threshold_, record.number
-        log.tally.add_scored(p_values, flagged)
-        if np.count_nonzero(flagged):
-            flags, points = rows[flagged], self.points[: len(at)][flagged]
+        if log.tally.add_scored(p_values, flagged):
+            flags, points = rows[flagged], self.points[:n][flagged]
             results.flags.append(Flags(record.variables, model, flags.numbers, flags.values, points))

@@ -1,8 +1,8 @@
 """Sorting a batch's rows into those that a chart gets and those that are only counted."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,8 +14,7 @@ from monitor.chart.rows import Rows
 from monitor.chart.settings import LineSettings
 
 
-@dataclass(frozen=True)
-class Screened:
+class Screened(NamedTuple):
     rows: Rows  # the good ones
     elapsed: Floats  # at each of them
     recipes: np.typing.NDArray[np.str_] | None  # of each of them

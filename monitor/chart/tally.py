@@ -36,7 +36,8 @@ class Tally:
     def alarm_ratio(self) -> float:
         return len(self.recent_flags) / max(min(self.scored, RECENT_ROWS), 1)
 
-    def add_scored(self, p_values: Floats, flagged: Bools) -> None:
+    def add_scored(self, p_values: Floats, flagged: Bools) -> int:
+        """Returns how many were flagged."""
         self.p_value_units += _count(p_values, _BUCKETS, counts := np.zeros(len(_BUCKETS), np.int64))
         self.p_value_counts = list(map(add, self.p_value_counts, counts.tolist()))
         if len(flags := flagged.nonzero()[0]):
@@ -45,6 +46,7 @@ class Tally:
         self.scored += len(p_values)
         if self.recent_flags and self.recent_flags[0] < (oldest := self.scored - RECENT_ROWS):
             self.recent_flags = [flag for flag in self.recent_flags if flag >= oldest]
+        return len(flags)
 
 
 @kernel(nogil=False, _nrt=False)

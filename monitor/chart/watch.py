@@ -1,6 +1,6 @@
 """Following scored rows one by one, for the changes that open and close alerts."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -32,8 +32,7 @@ _MEWMA_LIMIT, _CUSUM_LIMIT, _ALARM_RATIO, _FAR_LENGTH, _FAR_EVIDENCE, _SCATTER =
 _SCORE_CENTRE, _CENTRE, _SPREAD, _DRIFT, _CREEP, _STUCK, _JUMP, _MEDIAN, _ROUGHNESS = range(9)
 
 
-@dataclass(frozen=True)
-class Scored:
+class Scored(NamedTuple):
     """Rows as a model saw them. Those that it could not score have NaN for `evidence`."""
 
     values: Floats
@@ -84,8 +83,7 @@ class Watch:
 
     def follow(self, scored: Scored, start: int) -> int:
         """Go on from this index. Returns the index of the first row that changes anything below, or n."""
-        rows = scored.values, scored.scores, scored.lengths, scored.evidence, scored.flagged
-        return _follow(*rows, start, self.whole, self.each, self._root, self._limits, self._limits_each)
+        return _follow(*scored, start, self.whole, self.each, self._root, self._limits, self._limits_each)
 
     @property
     def out_of_control(self) -> bool:

@@ -34,9 +34,9 @@ class Whitening:
         return cls(deviations.median + mean * unit, np.ascontiguousarray(matrix / unit[:, None]), tied * unit)
 
     def __call__(self, points: Floats) -> Floats:
-        from monitor.depth.products import transform
+        from monitor.depth import products
 
-        return transform(np.ascontiguousarray(points), self.centre, self.matrix)
+        return products.transform(np.ascontiguousarray(points), self.centre, self.matrix)
 
 
 def _nearly_largest(sizes: Floats) -> Floats:

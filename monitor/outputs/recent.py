@@ -11,8 +11,11 @@ from monitor.arrays import Bools, Floats, Ints
 from monitor.chart.batch import Batch
 from monitor.chart.results import Results, Status
 from monitor.chart.tally import RECENT_ROWS
+from monitor.compiled import kernel
 
 _SPARK_ROWS = 20  # to a point
+_TIME, _DEPTH, _THRESHOLD, _MODEL, _STATUS, _FIGURES = range(6)
+_FLAGGED = int(Status.FLAGGED)
 
 
 @dataclass(frozen=True)
@@ -30,7 +33,8 @@ class Verdicts:
     @classmethod
     def of(cls, batch: Batch, results: Results) -> Self:
         row = results.first_row + np.arange(len(results))
-        return cls(row, *_columns(batch, results))
+        figures = results.times, results.depth, results.threshold, results.model, results.status
+        return cls(row, *figures, batch.values)
 
     @classmethod
     def join(cls, parts: list[Self]) -> Self:
@@ -46,32 +50,24 @@ class Verdicts:
 class Recent:
     """The line's thread adds each committed batch; any thread may read.
 
-    It is a ring, in which row r has the place r % RECENT_ROWS. That takes 21 bytes a row, and 8 a variable.
+    It is a ring, in which row r has the place r % RECENT_ROWS: five figures, and then the values.
     """
 
     def __init__(self) -> None:
         self.epoch = secrets.token_hex(4)  # tells a reader that the line has started again
         self._lock = threading.Lock()
         self._start = self._end = 0
-        self._ring: list[np.ndarray] = []
+        self._ring: Floats | None = None
 
     def add(self, batch: Batch, results: Results) -> None:
-        first, count, columns = results.first_row, len(results), _columns(batch, results)
-        end, at = first + count, first % RECENT_ROWS
+        # Copies, because a source's read-only or strided arrays would each be compiled for.
+        first, values = results.first_row, np.array(batch.values, order="C")
+        end = first + len(values)
         with self._lock:
-            if not self._ring:
-                types = np.float64, np.float32, np.float32, np.int32, np.uint8, np.float64
-                self._ring = [
-                    np.empty((RECENT_ROWS, *column.shape[1:]), type_)
-                    for column, type_ in zip(columns, types, strict=True)
-                ]
-            if at + count <= RECENT_ROWS:
-                for ring, column in zip(self._ring, columns, strict=True):
-                    ring[at : at + count] = column
-            else:
-                places = np.arange(max(first, end - RECENT_ROWS), end) % RECENT_ROWS
-                for ring, column in zip(self._ring, columns, strict=True):
-                    ring[places] = column[-RECENT_ROWS:]
+            if self._ring is None:
+                self._ring = np.empty((RECENT_ROWS, _FIGURES + values.shape[1]))
+            figures = results.times.copy(), results.depth, results.threshold, results.model, results.status
+            _put(self._ring, first, *figures, values)
             # Rows are missing if another replica had the line meanwhile.
             self._start = max(self._start if first == self._end else first, end - RECENT_ROWS)
             self._end = end
@@ -79,33 +75,60 @@ class Recent:
     def rows(self, start: int = 0) -> Verdicts | None:
         """A copy of those that it has from this row on. None before the first batch."""
         with self._lock:
+            if self._ring is None:
+                return None
             row = np.arange(min(max(start, self._start), self._end), self._end)
-            places = row % RECENT_ROWS
-            return Verdicts(row, *(ring[places] for ring in self._ring)) if self._ring else None
+            table = self._ring[row % RECENT_ROWS]
+        time, depth, threshold, model, status = table[:, :_FIGURES].T
+        return Verdicts(
+            row, time, depth, threshold, model.astype(int), status.astype(int), table[:, _FIGURES:]
+        )
 
     def sparkline(self) -> dict[str, list[int | None]] | None:
         """For each stretch of rows its mean depth and cut-off, in thousandths, and the percentage flagged."""
         with self._lock:
-            if not self._ring:
+            if self._ring is None:
                 return None
-            row = np.arange(self._start, self._end)
-            places = row % RECENT_ROWS
-            depth, threshold, model, status = (ring[places] for ring in self._ring[1:5])
-        scored = model > 0
-        if not scored.any():
+            sums = _by_stretch(self._ring, self._start, self._end)
+        if not len(filled := sums[0].nonzero()[0]):
             return None
-        # Counted from row 0, so that a stretch keeps its rows as it moves along.
-        stretch = row[scored] // _SPARK_ROWS
-        stretch -= stretch[0]
-        counts = np.bincount(stretch)
-        series = {"depth": depth * 1000, "threshold": threshold * 1000}
-        series["flagged"] = (status == Status.FLAGGED) * 100
-        means = {
-            name: (np.bincount(stretch, column[scored]) // np.maximum(counts, 1)).astype(int).astype(object)
-            for name, column in series.items()
+        counts, *columns = sums[:, filled[0] : filled[-1] + 1].tolist()
+        return {
+            name: [
+                int(total // count) if count else None for total, count in zip(column, counts, strict=True)
+            ]
+            for name, column in zip(("depth", "threshold", "flagged"), columns, strict=True)
         }
-        return {name: np.where(counts, mean, np.array(None)).tolist() for name, mean in means.items()}
 
 
-def _columns(batch: Batch, results: Results) -> tuple[Floats, Floats, Floats, Ints, Ints, Floats]:
-    return results.times, results.depth, results.threshold, results.model, results.status, batch.values
+@kernel(nogil=False, _nrt=False)
+def _put(
+    ring: Floats,
+    first: int,
+    time: Floats,
+    depth: Floats,
+    threshold: Floats,
+    model: Ints,
+    status: Ints,
+    values: Floats,
+) -> None:
+    for i in range(max(len(values) - len(ring), 0), len(values)):
+        at = (first + i) % len(ring)
+        ring[at, _TIME], ring[at, _DEPTH], ring[at, _THRESHOLD] = time[i], depth[i], threshold[i]
+        ring[at, _MODEL], ring[at, _STATUS] = model[i], status[i]
+        for j in range(values.shape[1]):
+            ring[at, _FIGURES + j] = values[i, j]
+
+
+@kernel(nogil=False)
+def _by_stretch(ring: Floats, start: int, end: int) -> Floats:
+    """The count of scored rows, and three sums. Stretches count from row 0, so that each keeps its rows."""
+    sums = np.zeros((4, len(ring) // _SPARK_ROWS + 1))
+    for row in range(start, end):
+        at, stretch = row % len(ring), row // _SPARK_ROWS - start // _SPARK_ROWS
+        if ring[at, _MODEL]:
+            sums[0, stretch] += 1
+            sums[1, stretch] += 1000 * ring[at, _DEPTH]
+            sums[2, stretch] += 1000 * ring[at, _THRESHOLD]
+            sums[3, stretch] += 100 * (ring[at, _STATUS] == _FLAGGED)
+    return sums

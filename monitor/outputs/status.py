@@ -1,6 +1,6 @@
 """What the service shows of itself. It is frozen, so metrics and routes never wait for a line."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import Any, Literal, get_args
 
 from monitor.chart.batch import rfc3339
@@ -51,10 +51,10 @@ class LineStatus:
             "last_time": overview and rfc3339(overview.last_time),
             "time_problems": dict(overview.time_problems) if overview else {},
             "refits": dict(overview.refits) if overview else {},
-            "current": asdict(overview.current) if overview and overview.current else None,
-            "recipes": [asdict(recipe) for recipe in overview.recipes] if overview else [],
+            "current": overview.current._asdict() if overview and overview.current else None,
+            "recipes": [recipe._asdict() for recipe in overview.recipes] if overview else [],
             "open_alerts": [alert.to_json() for alert in overview.open_alerts] if overview else [],
-            "source": self.source and asdict(self.source) | {"ended": self.ended},
+            "source": self.source and vars(self.source) | {"ended": self.ended},
         }
 
 

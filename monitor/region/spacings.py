@@ -17,9 +17,9 @@ class Spacings:
 
     def of(self, depth: Floats, outlyingness: Floats) -> Ints:
         """One more than the number of ranked rows that are strictly deeper: a tie takes the inner shell."""
-        from monitor.region.search import places
+        from monitor.region import search
 
-        return places(self._keys, depth, outlyingness)
+        return search.places(self._keys, depth, outlyingness)
 
 
 def p_value_of(spacings: Ints, n: int) -> Floats:

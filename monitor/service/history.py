@@ -1,6 +1,6 @@
 """What a replay's report needs beyond the line's own overview, which keeps only the latest alerts."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -45,4 +45,4 @@ class History:
         episodes = (
             Episode(a.kind, a.start_row, a.end_row, tuple(a.variables)) for a in self.alerts(overview)
         )
-        return replace(overview, episodes=tuple(episodes))
+        return overview._replace(episodes=tuple(episodes))

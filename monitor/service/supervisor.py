@@ -10,6 +10,7 @@ from monitor.config import LineFile, find_line_files, load_lines
 from monitor.errors import ConfigError, RunError
 from monitor.outputs.status import LineStatus, ServiceStatus
 from monitor.service.replica import Replica
+from monitor.service.rounds import Rounds
 from monitor.service.worker import Worker
 from monitor.sources.kafka import KafkaSettings
 from monitor.store.ledger import StoreLedger
@@ -24,7 +25,7 @@ class Supervisor:
 
     def __init__(self, paths: Sequence[Path], store: Store) -> None:
         self._paths, self._store = paths, store
-        self._replica = Replica(store)
+        self._replica, self._rounds = Replica(store), Rounds(store)
         self._workers: dict[str, Worker] = {}
         self._unloadable: tuple[LineStatus, ...] = ()
         self._config_errors: tuple[str, ...] = ()
@@ -114,8 +115,9 @@ class Supervisor:
 
     def _worker(self, line_file: LineFile, falling_back: bool = False) -> Worker:
         if isinstance(line_file.source, KafkaSettings):
-            return Worker(line_file, self._replica.turns(line_file), falling_back=falling_back)
-        return Worker(line_file, StoreLedger(self._store, line_file.line), falling_back=falling_back)
+            return Worker(line_file, self._replica.turns(line_file), self._rounds, falling_back=falling_back)
+        ledger = StoreLedger(self._store, line_file.line)
+        return Worker(line_file, ledger, self._rounds, falling_back=falling_back)
 
     def _command(self, line: str, send: Callable[[Worker], Results]) -> Results:
         if worker := self._workers.get(line):

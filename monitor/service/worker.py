@@ -1,4 +1,4 @@
-"""One line on its own thread: read, process, commit, acknowledge."""
+"""One line's thread: its start, its commands, its failures and its stop."""
 
 import logging
 import threading
@@ -7,13 +7,9 @@ from collections.abc import Callable
 from concurrent.futures import Future
 from contextlib import AbstractContextManager, closing, suppress
 from dataclasses import replace
-from functools import partial
 from queue import Empty, SimpleQueue
 from typing import Any, TypeVar
 
-import numpy as np
-
-from monitor.chart.batch import Batch
 from monitor.chart.line import Line
 from monitor.chart.overview import Overview
 from monitor.chart.results import Results
@@ -21,12 +17,13 @@ from monitor.config import LineFile
 from monitor.errors import InputError, RunError
 from monitor.outputs.recent import Recent
 from monitor.outputs.status import LineStatus
-from monitor.service.recovery import reference_changed, resume
+from monitor.service.pipeline import Pipeline
+from monitor.service.recovery import Start, reference_changed, resume
 from monitor.service.replica import NextTurn, Turn
-from monitor.service.turnstile import Turnstile
-from monitor.sources.protocol import Position, Source, SourceStatus
+from monitor.service.rounds import Rounds
+from monitor.sources.protocol import Source, SourceStatus
 from monitor.store.errors import StoreError
-from monitor.store.ledger import Checkpoint, Ledger
+from monitor.store.ledger import Ledger
 
 _READ_TIMEOUT = 0.25  # also the longest that a command or a stop waits for an idle line
 _RETRY_EVERY = 1.0
@@ -36,7 +33,6 @@ Command = Callable[[Line], Results]
 T = TypeVar("T")
 
 log = logging.getLogger(__name__)
-_computing = Turnstile()  # one for the process, as the GIL is
 
 
 class _TurnOver(Exception):
@@ -44,22 +40,19 @@ class _TurnOver(Exception):
 
 
 class Worker:
-    """Only its own thread, or work that it waits for, touches the line and the ledger.
+    """Only its own thread, or a round that it waits for, touches the line and the ledger.
 
     Others read `status` and send commands. A line that replicas share has turns in place of a ledger, and
     stands by between them.
     """
 
-    # Set as the thread starts.
-    _turn: Turn
-    _line: Line
-    _uncommitted: Overview | None  # after the batch that is about to be committed
-    _position: Position | None  # the committed one
+    _turn: Turn  # set as the thread starts
 
     def __init__(
         self,
         line_file: LineFile,
         ledger: Ledger | AbstractContextManager[NextTurn],
+        rounds: Rounds,
         *,
         falling_back: bool = False,
     ) -> None:
@@ -67,12 +60,11 @@ class Worker:
         self.source: Source | None = None
         self.recent = Recent()
         self.settled = threading.Event()  # it has started, or cannot for now
-        self._falling_back = falling_back
+        self._rounds, self._falling_back = rounds, falling_back
         self._config: dict[str, Any] | None = None
         self._status = LineStatus(line_file.line)
         self._commands: SimpleQueue[tuple[Command, Future[Results]]] = SimpleQueue()
         self._stopping = threading.Event()
-        self._quiet_since = 0.0
         self._thread = threading.Thread(
             target=self._run, args=[ledger], name=f"line {line_file.line}", daemon=True
         )
@@ -82,6 +74,10 @@ class Worker:
     def status(self) -> LineStatus:
         source = self.source
         return self._status.with_source(source.status()) if source else self._status
+
+    @property
+    def wanted(self) -> bool:
+        return self._stopping.is_set() or not self._commands.empty()
 
     def serves(self, line_file: LineFile) -> bool:
         """Whether a reload that finds this file can leave the worker alone."""
@@ -113,7 +109,7 @@ class Worker:
                 reason = f"{status.name} is {status.halt or 'busy'}" + (
                     f": {status.error}" if status.error else ""
                 )
-                if status.halt == "standby":
+                if status.halt == "standby" and not (status.source and status.source.problem):
                     reason += " here; send this to the replica that owns it"
                 if future.cancel():
                     raise RunError(f"nothing was changed, because {reason}")
@@ -162,74 +158,39 @@ class Worker:
                     self.source, self._status = None, LineStatus(name, "standby")
 
     def _serve(self, turn: Turn) -> None:
-        self._turn = turn
-        recovered = self._patiently(turn.ledger.recover)
-        start = _computing.run(partial(resume, self.line_file, recovered, self._falling_back))
-        del recovered
-        self._uncommitted = None
-        self._line, self._position, self._config = start.line, start.position, start.config
+        self._turn, name = turn, self.line_file.line
+        start = self._resume()
+        self._config = start.config
         if start.results is None:
-            self._status = replace(self._status, overview=self._line.overview())
+            self._status = replace(self._status, overview=start.line.overview())
         with closing(turn.open(start.position)) as source:
             self.source = source
+            pipeline = Pipeline(self, start, source, turn.ledger, self._rounds)
             # A changed file is committed only once its source has proved readable: a misspelt column
             # must not cost the line its models.
-            batch = source.read(_READ_TIMEOUT)
-            self._commit(self._nothing() if start.results is None else start.results, None, self._position)
-            log.info("%s: started at row %d", self._status.name, self._line.rows)
+            pipeline.read(_READ_TIMEOUT)
+            pipeline.commit(start.results)
+            del start
+            log.info("%s: started at row %d", name, pipeline.line.rows)
             self.settled.set()
-            self._quiet_since = time.monotonic()
-            batch, results = self._in_turn(batch)
-            while batch is not None:
-                self._take(source, batch, results)
-                self._obey(0)
-                if self._stopping.is_set():
-                    self._commit(self._nothing(), None, self._position)
-                    return
-                batch, results = self._next(source, busy=bool(batch))
-            self._commit(self._nothing(), None, source.position())
+            while pipeline.step(_READ_TIMEOUT):
+                self._require_turn()
+                if pipeline.between_steps:
+                    self._obey(pipeline, 0)
+                    if self._stopping.is_set():
+                        pipeline.commit()
+                        return
         self._status = replace(self._status, ended=True)
-        log.info("%s: the source has ended after %d rows", self._status.name, self._line.rows)
+        log.info("%s: the source has ended after %d rows", name, pipeline.line.rows)
         while not self._stopping.is_set():
-            self._obey(_READ_TIMEOUT)
+            self._obey(pipeline, _READ_TIMEOUT)
 
-    def _next(self, source: Source, busy: bool) -> tuple[Batch | None, Results]:
-        if busy and _computing.crowded:
-            # Reading after the wait takes the rows that came during it too, which halves their delay.
-            return _computing.run(lambda: self._process(source.read(0)))
-        return self._in_turn(source.read(_READ_TIMEOUT))
+    def _resume(self) -> Start:
+        recovered = self.patiently(self._turn.ledger.recover)
+        with self._rounds.turnstile.turn():
+            return resume(self.line_file, recovered, self._falling_back)
 
-    def _in_turn(self, batch: Batch | None) -> tuple[Batch | None, Results]:
-        return _computing.run(lambda: self._process(batch)) if batch else (batch, self._nothing())
-
-    def _process(self, batch: Batch | None) -> tuple[Batch | None, Results]:
-        if not batch:
-            return batch, self._nothing()
-        results = self._line.process(batch)
-        self._uncommitted = self._line.overview()  # far cheaper now than after a wait, in cold caches
-        return batch, results
-
-    def _take(self, source: Source, batch: Batch, results: Results) -> None:
-        """The commit order. A crash before 2 loses nothing, and one after it repeats nothing."""
-        self._require_turn()
-        # 1. The line has processed the batch. Nothing outside this thread can see that yet.
-        # 2. Commit the state, the position and the events together. Only then do metrics and routes show
-        #    them, and notifications follow from the stored events.
-        if foresee := getattr(source, "foresee", None):  # a source may keep the verdicts in its position
-            foresee(results)
-        position = source.position()
-        if len(batch) or position != self._position:
-            self._commit(results, batch, position)
-        # 3. Acknowledge, so that the source may forget these rows.
-        source.acknowledge(results)
-
-        if len(batch):
-            self.recent.add(batch, results)
-            self._quiet_since = time.monotonic()
-        elif (silence := self._line.silence(time.monotonic() - self._quiet_since)).events:
-            self._commit(silence, None, position)
-
-    def _obey(self, timeout: float) -> None:
+    def _obey(self, pipeline: Pipeline, timeout: float) -> None:
         if not timeout and self._commands.empty():
             return
         try:
@@ -240,11 +201,12 @@ class Worker:
             return
         try:
             try:
-                results = _computing.run(lambda: command(self._line))
+                with self._rounds.turnstile.turn():
+                    results = command(pipeline.line)
             except (InputError, StoreError) as refusal:  # the line is unchanged
                 future.set_exception(refusal)
                 return
-            self._commit(results, None, self._position)
+            pipeline.commit(results)
         except _TurnOver:
             moved = (
                 f"{self._status.name} moved to another replica meanwhile; see there whether it took effect"
@@ -256,23 +218,11 @@ class Worker:
             raise
         future.set_result(results)
 
-    def _commit(self, results: Results, batch: Batch | None, position: Position | None) -> None:
-        def checkpoint() -> Checkpoint:
-            assert self._config
-            return Checkpoint(self._line.state(), position, self._config)
+    def show(self, overview: Overview, with_rows: bool) -> None:
+        arrival = time.time() if with_rows else self._status.last_arrival
+        self._status = LineStatus(overview.line, None, overview=overview, last_arrival=arrival)
 
-        self._patiently(lambda: self._turn.ledger.commit(results, batch, position, checkpoint))
-        self._position = position
-        arrival = time.time() if len(results) else self._status.last_arrival
-        overview, self._uncommitted = self._uncommitted or self._line.overview(), None
-        self._status = LineStatus(self._status.name, None, overview=overview, last_arrival=arrival)
-        for event in results.events:
-            level = (
-                logging.DEBUG if event.type == "model" and event.detail["reason"] == "refit" else logging.INFO
-            )
-            log.log(level, "%s: row %d: %s", self._status.name, event.row, event.message)
-
-    def _patiently(self, attempt: Callable[[], T]) -> T:
+    def patiently(self, attempt: Callable[[], T]) -> T:
         """Wait out a store that fails. Meanwhile nothing is read, and so nothing is acknowledged."""
         while True:
             self._require_turn()
@@ -288,6 +238,3 @@ class Worker:
     def _require_turn(self) -> None:
         if not self._turn.held():
             raise _TurnOver
-
-    def _nothing(self) -> Results:
-        return Results.blank(self._line.rows, np.empty(0))

@@ -1,7 +1,7 @@
 """What the service needs of a source."""
 
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any, Protocol, runtime_checkable
 
 from monitor.chart.batch import Batch, Columns
 from monitor.chart.results import Results
@@ -27,9 +27,9 @@ class SourceStatus:
 
 
 class Source(Protocol):
-    """One line's rows. One thread calls `read`, `position` and `acknowledge` in turn.
+    """One line's rows. `read`, `position` and `acknowledge` are called in turn, by one thread at a time.
 
-    A source that stores verdicts in its position also has `foresee(results)`, called before `position`.
+    That thread may serve hundreds of lines, so only a `read` with a timeout may wait.
     """
 
     def read(self, timeout: float) -> Batch | None:
@@ -47,6 +47,14 @@ class Source(Protocol):
     def status(self) -> SourceStatus: ...
 
     def close(self) -> None: ...
+
+
+@runtime_checkable
+class KeepsVerdicts(Protocol):
+    """A source whose position holds verdicts, so that it can answer a repeated request."""
+
+    def foresee(self, results: Results) -> None:
+        """The last batch's results, before `position` is asked for."""
 
 
 class SourceSettings(Settings):

@@ -96,6 +96,10 @@ class StoreLedger:
 
     def write(self, write: Write) -> None:
         self._store.write(write)
+        self.note_written(write)
+
+    def note_written(self, write: Write) -> None:
+        """For a prepared write that went to the store together with other lines'."""
         size = len(write.content)
         self._journal_room = size if write.is_checkpoint else self._journal_room - size
 
@@ -106,6 +110,8 @@ class StoreLedger:
         raise InputError(f"{self._line} has no model {number}; the models it keeps are: {kept}")
 
     def _event_rows(self, results: Results) -> list[EventRow]:
+        if not (results.flags or results.events):
+            return []
         # Within a row the flag comes first, so that the log reads the same however rows were batched.
         events = sorted([*results.flag_events(), *results.events], key=lambda event: event.row)
         now = time.time()

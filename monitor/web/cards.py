@@ -58,7 +58,7 @@ def _card(status: LineStatus) -> Json:
             "rows": overview.rows,
             "scored": overview.scored,
             "alarm_ratio": overview.alarm_ratio,
-            "current": overview.current and vars(overview.current),
+            "current": overview.current and overview.current._asdict(),
             "open_alerts": [{"kind": alert.kind, "message": alert.message} for alert in overview.open_alerts],
             "warnings": len(overview.warnings),
             "warning": next(iter(overview.warnings), None),

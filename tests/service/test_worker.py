@@ -1,88 +1,14 @@
 """The commit order, seen from a source that the test feeds by hand."""
 
-import queue
-from contextlib import closing
-
-import numpy as np
 import pytest
 
 from monitor.chart.batch import Batch
 from monitor.chart.line import Line
-from monitor.config import load_line
 from monitor.errors import RunError
-from monitor.service import worker as worker_module
 from monitor.service.recovery import resume
-from monitor.service.worker import Worker
-from monitor.sources.protocol import SourceStatus
 from monitor.store.encoding import to_bytes
 from monitor.store.ledger import StoreLedger
-from monitor.store.store import Store
-from tests.plant import write_line
-
-VALUES = np.random.default_rng(1).normal(size=(900, 2))
-VALUES[600:640, 1] += 9
-VALUES[333, 0] = np.nan
-DATA = Batch.of(VALUES, 1.7e9 + np.arange(900), {"product": ["a"] * 900})
-
-
-class Hand:
-    """A source, and its settings. At each acknowledgement it notes what a restart would find."""
-
-    def __init__(self, store):
-        self.store, self.waiting, self.row, self.acknowledged = (
-            store,
-            queue.SimpleQueue(),
-            0,
-            queue.SimpleQueue(),
-        )
-
-    def open(self, columns, position):
-        return self
-
-    def read(self, timeout):
-        try:
-            batch = self.waiting.get(timeout=0.005)
-        except queue.Empty:
-            return DATA[:0]
-        if isinstance(batch, Exception):
-            raise batch
-        self.row += len(batch)
-        return batch
-
-    def position(self):
-        return {"row": self.row}
-
-    def acknowledge(self, results):
-        if len(results):
-            self.acknowledged.put(StoreLedger(self.store, "press").recover())
-
-    def status(self):
-        return SourceStatus()
-
-    def close(self):
-        pass
-
-    def feed(self, batch):
-        self.waiting.put(batch)
-        return self.acknowledged.get(timeout=60)
-
-
-@pytest.fixture
-def start(tmp_path, monkeypatch):
-    monkeypatch.setattr(worker_module, "_RETRY_EVERY", 0.02)
-    workers = []
-
-    def start_worker(**keys):
-        hand = Hand(store)
-        line_file = load_line(write_line(tmp_path, **keys)).model_copy(update={"source": hand})
-        workers.append(Worker(line_file, StoreLedger(store, "press")))
-        return workers[-1], hand
-
-    with closing(Store(tmp_path / "state")) as store:
-        yield start_worker
-        for worker in workers:
-            worker.stop()
-            worker.join()
+from tests.service.hand import DATA, VALUES
 
 
 def test_recovery_at_each_acknowledgement_equals_the_unbroken_line(start):

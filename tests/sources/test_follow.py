@@ -330,3 +330,11 @@ def test_follow_through_a_share_that_drops_out_repeats_nothing(tmp_path, follow,
     append(path, "3,0.5\n")
     follower.expect(4)
     assert follower.source.status().connected
+
+
+def test_follow_of_file_that_has_grown_by_every_read_reaches_its_end(tmp_path):
+    (path := tmp_path / "log.csv").write_text(numbered(0, 300))
+    with closing(source_of(path, COLUMNS, follow=True)) as followed:
+        assert (len(followed.read(0)), followed.status().reached_end) == (300, False)
+        append(path, numbered(300, 301, header=""))
+        assert (len(followed.read(0)), followed.status().reached_end) == (1, True)

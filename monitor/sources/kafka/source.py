@@ -2,7 +2,6 @@
 
 import time
 from collections.abc import Callable, Collection
-from typing import Any
 
 import numpy as np
 
@@ -146,5 +145,5 @@ def _cursor(position: Position) -> Cursor:
 def _by_time(batch: Batch) -> Batch:
     """A row with no time stays behind the row before it."""
     known = np.maximum.accumulate(np.where(np.isnan(batch.times), 0, np.arange(len(batch))))
-    order: Any = np.argsort(np.nan_to_num(batch.times[known], nan=-np.inf), kind="stable")
+    order = np.argsort(np.nan_to_num(batch.times[known], nan=-np.inf), kind="stable")
     return batch[order]

@@ -58,7 +58,7 @@ class JsonRows:
             return batch
         # A message has the time of its last row.
         new = sift(messages, np.where(counts, batch.times[np.cumsum(counts) - 1], np.nan))
-        chosen: Any = np.repeat(new, counts)
+        chosen = np.repeat(new, counts)
         return batch if new.all() else batch[chosen]
 
     def quiet(self, seconds: float) -> None:

@@ -59,6 +59,8 @@ class TableSource:
         stamp = self._files.stamp()  # first, so that whatever is written meanwhile changes it
         if stamp and stamp == self._drained and time.monotonic() < self._look_due:
             return self._nothing
+        if self._drained and stamp != self._drained:  # a file that has grown by every poll is never idle
+            self._reached_end = True
         batch, problem, self._drained = None, None, None
         try:
             fruitless = 0
