@@ -1,132 +1,138 @@
 """500 lines at 10 rows a second each, with durable state, while they refit and Prometheus scrapes.
 
-The service is `depth-monitor run` in its own process, on simulated lines with the default settings. A row's
-delay runs from when it fell due to the acknowledgement that follows its commit.
+The service is `depth-monitor run` in its own process, with the default settings. The senders, and any broker,
+share its cores. A row's delay runs from when it fell due to be sent to the moment after its commit.
 """
 
+import asyncio
 import json
 import os
 import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 
 import httpx
 import numpy as np
 
-from benchmarks.speed.ratio import Ratio
+from benchmarks.speed import feeders
+from benchmarks.speed.feeders import Feeder
+from benchmarks.speed.ratio import MissingPeer, Ratio
 
-LINES, RATE, VARIABLES = 500, 10, 5
-REFIT_EVERY = 1000  # the default
+LINES, RATE = 500, 10
+VARIABLES = [f"v{number}" for number in range(5)]
+REFIT_EVERY = 1000  # the default, as is a reference of that size
 SECONDS = 100  # in which each line refits once
 SCRAPE_EVERY = 5.0
+
+SOURCES: dict[str, Callable[[Path], AbstractContextManager[Feeder | None]]] = {
+    "simulated": lambda folder: nullcontext(),
+    "followed files": feeders.files,
+    "MQTT": feeders.mqtt,
+    "HTTP": feeders.posts,
+}
 
 
 def measure(runs: int) -> Iterator[Ratio]:
     """One run each: a percentile of 500,000 rows needs no second."""
-    for together in (False, True):
-        work = f"{LINES} lines, refits {'all at once' if together else 'spread out'}"
-        found = load(together)
-        yield Ratio(f"{work}: 99% of rows", "the limit", found["delay"], 0.25, 1)
+    for source, together in [*((source, False) for source in SOURCES), ("simulated", True)]:
+        work = f"{LINES} lines, {source}" + ", in step" * together
+        try:
+            found = load(source, together)
+        except FileNotFoundError as error:
+            raise MissingPeer(str(error)) from None
+        yield Ratio(f"{work}: 99%", "the limit", found["delay"], 0.25, 1)
+        yield Ratio(f"{work}: median", "the limit", found["median"], 0.25)
         yield Ratio(f"{work}: /metrics", "the limit", found["scrape"], 1, 1)
         yield Ratio(f"{work}: memory", "the limit", found["memory"] / 1e9, 1, 1, "GB")
-        yield Ratio(f"{work}: processor", "the machine", found["cores"], 2, None, "cores")
 
 
-def load(together: bool, lines: int = LINES, seconds: float = SECONDS) -> dict[str, float]:
-    """The delays' 99th percentile and median, the slowest scrape, peak memory, and the cores in use."""
-    with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        for number in range(lines):
-            burst = REFIT_EVERY + (0 if together else number * REFIT_EVERY // lines)
-            source = {"type": "simulator", "seed": number, "rate": RATE, "burst": burst}
-            line = {"source": source, "variables": [f"v{n}" for n in range(VARIABLES)]}
-            (folder / f"line-{number}.yaml").write_text(json.dumps(line))
-        log = folder / "log"
-        with log.open("w") as output:
-            # The command sets this before it loads NumPy, which here is loaded first.
-            one_thread = {"OPENBLAS_NUM_THREADS": "1"} | os.environ
-            service = subprocess.Popen(
-                [sys.executable, "-m", __name__, folder], stderr=output, env=one_thread
-            )
-        try:
-            start, cores, scrape = _watch(service, log, seconds)
-        finally:
-            service.terminate()
-            service.wait()
+def load(source: str, together: bool, lines: int = LINES, seconds: float = SECONDS) -> dict[str, float]:
+    """The delays' 99th percentile and median, the slowest scrape, and the peak memory.
+
+    Each line begins with a backlog. Unless they are `together`, these differ, which spreads the refits.
+    """
+    backlogs = {f"line-{n}": REFIT_EVERY + (not together) * n * REFIT_EVERY // lines for n in range(lines)}
+    with tempfile.TemporaryDirectory() as name, SOURCES[source](folder := Path(name)) as feeder:
+        for seed, (line, backlog) in enumerate(backlogs.items()):
+            simulator = {"source": {"type": "simulator", "seed": seed, "rate": RATE, "burst": backlog}}
+            keys = {"source": feeder.source(line), "time": "time"} if feeder else simulator
+            (folder / f"{line}.yaml").write_text(json.dumps({**keys, "variables": VARIABLES}))
+        # The command sets this before it loads NumPy, which here is loaded first.
+        one_thread = {"OPENBLAS_NUM_THREADS": "1"} | os.environ
+        command = [sys.executable, "-m", "benchmarks.speed.noting_delays", folder]
+        with (
+            (folder / "log").open("w") as log,
+            subprocess.Popen(command, stderr=log, env=one_thread) as service,
+        ):
+            try:
+                address = _address(service, folder / "log")
+                start, scrape = asyncio.run(_drive(address, feeder, backlogs, seconds))
+            finally:
+                service.terminate()
         noted = np.load(folder / "delays.npz")
     delays = noted["delay"][(noted["due"] >= start) & (noted["due"] < start + seconds)]
     if len(delays) < 0.999 * lines * RATE * seconds:
         raise RuntimeError(f"the service committed only {len(delays)} of the rows that fell due")
     median, delay = np.percentile(delays, [50, 99])
-    return {"delay": delay, "median": median, "scrape": scrape, "memory": noted["memory"][()], "cores": cores}
+    return {"delay": delay, "median": median, "scrape": scrape, "memory": noted["memory"][()]}
 
 
-def _watch(service: subprocess.Popen[bytes], log: Path, seconds: float) -> tuple[float, float, float]:
+def _address(service: subprocess.Popen[bytes], log: Path) -> str:
     while "listening on " not in (text := log.read_text()):
         if service.poll() is not None:
             raise RuntimeError(text)
         time.sleep(0.1)
-    url = text.partition("listening on ")[2].partition(";")[0]
-    with httpx.Client(base_url=url, headers={"Connection": "close"}, timeout=120, trust_env=False) as client:
+    return text.partition("listening on http://")[2].partition(";")[0]
+
+
+async def _drive(
+    address: str, feeder: Feeder | None, backlogs: dict[str, int], seconds: float
+) -> tuple[float, float]:
+    """When the measure began, and the slowest scrape."""
+    close = {"Connection": "close"}
+    client = httpx.AsyncClient(base_url=f"http://{address}", headers=close, timeout=120, trust_env=False)
+    async with client, asyncio.timeout(900), asyncio.TaskGroup() as tasks:
+        while not (await client.get("/-/ready")).is_success:
+            await asyncio.sleep(1)
+        lines = enumerate(backlogs.items())
+        senders = [tasks.create_task(_feed(address, feeder, *line, n)) for n, line in lines] if feeder else []
         for _ in range(3):  # Phase I, then the rows that came meanwhile
-            _catch_up(client, time.time())
-        start, scrapes, used = time.time(), [], _processor_seconds(client)
+            await _catch_up(client, time.time())
+        start, scrapes = time.time(), []
         while time.time() < start + seconds:
-            scrapes.append(client.get("/metrics").raise_for_status().elapsed.total_seconds())
-            time.sleep(SCRAPE_EVERY)
-        cores = (_processor_seconds(client) - used) / (time.time() - start)
-        _catch_up(client, start + seconds)
-    return start, cores, max(scrapes)
+            scrapes.append((await client.get("/metrics")).raise_for_status().elapsed.total_seconds())
+            await asyncio.sleep(SCRAPE_EVERY)
+        await _catch_up(client, start + seconds)
+        for sender in senders:
+            sender.cancel()
+    return start, max(scrapes)
 
 
-def _series(client: httpx.Client, name: str) -> list[float]:
-    lines = client.get("/metrics").text.splitlines()
-    return [float(line.rpartition(" ")[2]) for line in lines if line.startswith(name)]
+async def _feed(address: str, feeder: Feeder, line: str, backlog: int, seed: int) -> None:
+    random, every = np.random.default_rng(seed), feeder.at_once / RATE
+    values = (100 + random.standard_normal((5000, len(VARIABLES)))).round(4)
+    start, sent = time.time() + random.uniform(0, every) - backlog / RATE, 0
+    while True:
+        await asyncio.sleep(every - (time.time() - start) % every)
+        due = int((time.time() - start) / every + 0.01) * feeder.at_once
+        if rows := [
+            {"time": round(start + (row // feeder.at_once + 1) * every, 4)}
+            | dict(zip(VARIABLES, values[row % len(values)].tolist(), strict=True))
+            for row in range(sent, due)
+        ]:
+            await feeder.send(address, line, rows)
+        sent = due
 
 
-def _processor_seconds(client: httpx.Client) -> float:
-    return _series(client, "process_cpu_seconds_total")[0]
-
-
-def _catch_up(client: httpx.Client, moment: float) -> None:
-    """Wait until every line has started, and has committed its rows up to that moment."""
-    deadline = time.time() + 600
-    while time.time() < deadline:
-        ready = client.get("/-/ready").is_success
-        if ready and min(_series(client, "spc_last_observation_timestamp_seconds")) > moment:
+async def _catch_up(client: httpx.AsyncClient, moment: float) -> None:
+    """Wait until every line has committed its rows up to that moment."""
+    while True:
+        lines = (await client.get("/metrics")).text.splitlines()
+        latest = [line for line in lines if line.startswith("spc_last_observation_timestamp_seconds")]
+        if min(float(line.rpartition(" ")[2]) for line in latest) > moment:
             return
-        time.sleep(1)
-    raise RuntimeError("the lines did not catch up within ten minutes")
-
-
-def _serve(folder: Path) -> None:
-    import resource
-    from array import array
-
-    from monitor.chart.results import Results
-    from monitor.cli import main
-    from monitor.sources.simulator import Simulator
-
-    noted = array("d")  # for each batch: now, its first row's time, and its length
-
-    def note(source: Simulator, results: Results) -> None:
-        if len(results):
-            noted.extend((time.time(), results.times[0], len(results)))
-
-    Simulator.acknowledge = note
-    sys.argv[1:] = ["run", str(folder), "--state-dir", str(folder / "state"), "--listen", "127.0.0.1:0"]
-    try:
-        main()
-    finally:
-        memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024
-        now, first, length = np.reshape(noted, (-1, 3)).T
-        batch = np.repeat(np.arange(len(now)), length.astype(int))
-        due = first[batch] + (np.arange(len(batch)) - (np.cumsum(length) - length)[batch]) / RATE
-        np.savez(folder / "delays.npz", due=due, delay=now[batch] - due, memory=memory)
-
-
-if __name__ == "__main__":
-    _serve(Path(sys.argv[1]))
+        await asyncio.sleep(1)

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from datetime import UTC, datetime, timedelta
+from datetime import datetime, timedelta
 from enum import IntEnum
 from typing import Self
 
@@ -10,6 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from monitor.arrays import Bools, Floats, Ints, Texts
+
+_EPOCH = datetime(1970, 1, 1)  # with no zone, which would take as long to write as the rest
 
 
 class Defect(IntEnum):
@@ -100,7 +102,7 @@ def rfc3339(seconds: float | None) -> str | None:
     if seconds is None:
         return None
     try:
-        moment = datetime(1970, 1, 1, tzinfo=UTC) + timedelta(seconds=float(seconds))
+        moment = _EPOCH + timedelta(0, float(seconds))
     except (ValueError, OverflowError):
         return None
-    return moment.isoformat().replace("+00:00", "Z")
+    return moment.isoformat() + "Z"

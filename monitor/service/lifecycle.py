@@ -24,7 +24,7 @@ from monitor.web.routes import make_app
 from monitor.web.server import bind, serving, url_of
 
 EXTERNAL_URL = "DEPTH_MONITOR_EXTERNAL_URL"
-_TICK = 0.1
+_TICK, _TICK_A_LINE = 0.1, 0.001  # seconds
 _ENDLESS = ("http", "mqtt", "opcua", "kafka")
 
 log = logging.getLogger(__name__)
@@ -38,7 +38,7 @@ class Service:
     notifier: Notifier
 
     def watch(self, signals: Signals, once: bool = False) -> Iterator[ServiceStatus]:
-        """Yield the status ten times a second, and reload when told to, until it is time to stop."""
+        """Yield the status every tick, and reload when told to, until it is time to stop."""
         any_started = False
         if once and not self._finite():
             log.warning("--once exits when the files are read, and no line reads one; Ctrl-C stops it")
@@ -54,7 +54,7 @@ class Service:
             any_started = any_started or any(line.halt is None for line in status.lines)
             if not any_started and all(line.halt == "failed" for line in status.lines):
                 return
-            time.sleep(_TICK)
+            time.sleep(max(_TICK, _TICK_A_LINE * len(status.lines)))
 
     def _finite(self) -> set[str]:
         files = self.supervisor.line_files()

@@ -19,7 +19,7 @@ from monitor.store.ledger import Checkpoint, Ledger, StoreLedger
 from monitor.store.store import Write
 
 _LONG_BATCH = 1000  # rows
-_QUIET = 1.0  # seconds without a row, after which a line leaves the rounds
+_QUIET = 2.0  # seconds without a row, after which a line leaves the rounds
 _FAST_BATCH, _FAST_RATE = 16, 150  # rows, and rows a second: a broker may send only 20 before it is answered
 _STAY_OUT = 5.0  # seconds, for a line that is too fast or too slow for the rounds
 
@@ -104,17 +104,18 @@ class Pipeline:
     def visit(self) -> Iterator[Write | None]:
         """Step 1 in a round, which then takes step 2 for many lines at once."""
         assert self._own_ledger
-        quiet = time.monotonic() - self._quiet_since
-        if self._owner.wanted or quiet > _QUIET:
+        if self._owner.wanted:
             raise NeedsItsThread
         self.read(0)
-        if (batch := self._batch) is None or self._is_long(batch):
+        batch, quiet = self._batch, time.monotonic() - self._quiet_since
+        if batch is None or (self._is_long(batch) if len(batch) else quiet > _QUIET):
             raise NeedsItsThread
         self._fast_visits = self._fast_visits + 1 if len(batch) >= max(_FAST_BATCH, _FAST_RATE * quiet) else 0
         if self._fast_visits > 2:  # fewer may be a backlog
             self._stay_out()
             raise NeedsItsThread
-        yield None
+        if len(batch):
+            yield None
         results = self._process(batch)
         if self._has_news(batch):
             yield None

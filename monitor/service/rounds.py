@@ -18,8 +18,9 @@ CROWD = 32  # lines that took rows in the last second; fewer are quicker on thei
 _GROUP = 96  # lines that share a transaction
 _SQUAD = 16  # lines that go through the stages together
 _PERIOD_A_LINE, _LONGEST_PERIOD = 0.0002, 0.1  # seconds, as are the next two
-_SLOW = 0.03  # a stage that takes this long sends its line back to its thread
-_PATIENCE = 0.1  # after which the round goes on without that line
+_PATIENCE = 0.1  # with one stage, after which the round goes on without that line
+_SLOW = 0.01  # for a visit
+_MOST_SLOW_VISITS = 3  # fewer may have been waiting for the GIL
 
 
 class NeedsItsThread(Exception):
@@ -44,7 +45,8 @@ class _Seat:
 
     member: Member
     write: Write | None = None
-    slow: bool = False
+    seconds: float = 0.0  # of this visit
+    slow_visits: int = 0  # running
     error: Exception | None = None
     left: threading.Event = field(default_factory=threading.Event)
 
@@ -61,48 +63,58 @@ class _Visits:
         self._waiting = deque((seat, seat.member.visit()) for seat in seats)
         self._squad: deque[tuple[_Seat, Iterator[Write | None]]] = deque()
         self._finished: list[_Seat] = []
-        self._stage_began = time.monotonic()
-        self._given_up = False
+        self._thread: threading.Thread | None = None
+        self._stage_began = 0.0
 
     def make(self) -> list[_Seat]:
         """The seats whose visit is complete. The others have left, or will when their stage returns."""
-        thread = threading.Thread(target=self._run, name="visits", daemon=True)
-        try:
-            thread.start()
+        while thread := self._start_afresh():
             while thread.is_alive() and (left := self._stage_began + _PATIENCE - time.monotonic()) > 0:
                 thread.join(left)
-        finally:
-            with self._lock:
-                self._given_up = True
-                for seat, _ in (*self._squad, *self._waiting):
-                    seat.leave()
         return self._finished
 
+    def _start_afresh(self) -> threading.Thread | None:
+        with self._lock:
+            self._thread, self._stage_began = None, time.monotonic()
+            if self._squad or self._waiting:
+                thread = threading.Thread(target=self._run, name="visits", daemon=True)
+                try:
+                    thread.start()
+                    self._thread = thread
+                except RuntimeError:  # the system allows no more threads, but each line has its own
+                    for seat, _ in (*self._squad, *self._waiting):
+                        seat.leave()
+            return self._thread
+
     def _run(self) -> None:
+        me = threading.current_thread()
         while True:
             with self._lock:
-                if self._given_up or not (self._squad or self._waiting):
+                if self._thread is not me or not (self._squad or self._waiting):
                     return
                 if not self._squad:
                     self._squad.extend(
                         self._waiting.popleft() for _ in range(min(len(self._waiting), _SQUAD))
                     )
                 seat, stages = self._squad.popleft()
-            self._stage_began, failure = time.monotonic(), None
+                self._stage_began = began = time.monotonic()
+            done = False
             try:
                 seat.write = next(stages)
+            except StopIteration:
+                done = True
             except Exception as error:
-                failure = error
-            seat.slow |= time.monotonic() > self._stage_began + _SLOW
+                seat.leave(error)
+                continue
+            seat.seconds += time.monotonic() - began
             with self._lock:
-                if failure is None and not self._given_up:
-                    self._squad.append((seat, stages))
-                elif not isinstance(failure, StopIteration):
-                    seat.leave(failure)
-                elif self._given_up:
+                if self._thread is not me:
+                    seat.slow_visits = _MOST_SLOW_VISITS
                     seat.leave()
-                else:
+                elif done:
                     self._finished.append(seat)
+                else:
+                    self._squad.append((seat, stages))
 
 
 class Rounds:
@@ -136,7 +148,7 @@ class Rounds:
             self._outside[id(member)] = time.monotonic()
         if seat.error:
             raise seat.error
-        return seat.slow
+        return seat.slow_visits >= _MOST_SLOW_VISITS
 
     def _crowd(self) -> int:
         stale = time.monotonic() - 1
@@ -176,13 +188,14 @@ class Rounds:
                 seat.leave()
             return
         for seat in seats:
-            write, seat.write = seat.write, None
+            seat.slow_visits = seat.slow_visits + 1 if seat.seconds > _SLOW else 0
+            write, seat.write, seat.seconds = seat.write, None, 0.0
             try:
                 seat.member.conclude(write)
             except Exception as error:
                 seat.leave(error)
                 continue
-            if seat.slow:
+            if seat.slow_visits >= _MOST_SLOW_VISITS:
                 seat.leave()
             else:
                 self._queue.append(seat)

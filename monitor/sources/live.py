@@ -162,6 +162,8 @@ class Inbox(Generic[T]):
 
     def take(self, timeout: float) -> list[T]:
         """Everything that waits; nothing if none came within `timeout` seconds."""
+        if not (timeout or self._items):
+            return []
         with self._changed:
             self._changed.wait_for(lambda: self._items, timeout)
             items, self._bytes = list(self._items), 0

@@ -4,10 +4,11 @@ import asyncio
 import time
 from functools import lru_cache
 
+from pydantic_core import to_json
 from starlette.concurrency import run_in_threadpool
 from starlette.exceptions import HTTPException
 from starlette.requests import Request
-from starlette.responses import JSONResponse, Response
+from starlette.responses import Response
 from starlette.routing import Route
 
 from monitor.errors import RunError
@@ -97,4 +98,4 @@ async def _committed(source: HttpSource, body: bytes, key: str | None) -> Answer
 
 def _response(line: str, answer: Answer) -> Response:
     headers = {"Idempotent-Replayed": "true"} if answer.repeat else None
-    return JSONResponse({"line": line, "rows": answer.rows()}, headers=headers)
+    return Response(to_json({"line": line, "rows": answer.rows()}), 200, headers, "application/json")

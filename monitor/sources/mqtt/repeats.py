@@ -53,7 +53,8 @@ class Repeats:
         """Which of the messages are new; it then remembers those. `times` is NaN for one that has none."""
         timed = ~np.isnan(times)
         digests = np.frombuffer(b"".join(map(self._digest, messages, timed.tolist())), "<u8")
-        known = np.isin(digests, self._digests)
+        # `isin` sorts its second argument unless that is short, and the memory is long.
+        known = np.isin(digests, self._digests[np.isin(self._digests, digests)])
         if len(messages) > 1:
             later = np.ones(len(messages), bool)
             later[np.unique(digests, return_index=True)[1]] = False

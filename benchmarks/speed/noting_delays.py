@@ -1,0 +1,37 @@
+"""`depth-monitor run` on a folder, which at the end writes each row's delay and the peak memory there."""
+
+import resource
+import sys
+import time
+from array import array
+from pathlib import Path
+
+import numpy as np
+
+from monitor.chart.batch import Batch
+from monitor.chart.results import Results
+from monitor.cli import main
+from monitor.outputs.recent import Recent
+
+
+def serve(folder: Path) -> None:
+    noted, add = array("d"), Recent.add  # a batch is added once it is committed and acknowledged
+
+    def note(recent: Recent, batch: Batch, results: Results) -> None:
+        add(recent, batch, results)
+        now = time.time()
+        for due in batch.times.tolist():
+            noted.extend((due, now - due))
+
+    Recent.add = note
+    sys.argv[1:] = ["run", str(folder), "--state-dir", str(folder / "state"), "--listen", "127.0.0.1:0"]
+    try:
+        main()
+    finally:
+        memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024
+        due, delay = np.reshape(noted, (-1, 2)).T
+        np.savez(folder / "delays.npz", due=due, delay=delay, memory=memory)
+
+
+if __name__ == "__main__":
+    serve(Path(sys.argv[1]))
