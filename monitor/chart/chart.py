@@ -12,6 +12,7 @@ from monitor.chart.contributions import LOOK_BACK, behind_alert, behind_move, de
 from monitor.chart.events import AlertKind, Contribution
 from monitor.chart.fitting import fit_baseline
 from monitor.chart.log import Log
+from monitor.chart.loop import FIRST_REVIEW
 from monitor.chart.model import ModelRecord
 from monitor.chart.models import LEAD_UP, InUse, Models, Progress
 from monitor.chart.overview import RecipeOverview
@@ -21,7 +22,7 @@ from monitor.chart.scoring import Scoring
 from monitor.chart.sensors import Failed
 from monitor.chart.settings import MOST_LAGS, LineSettings
 from monitor.chart.stored import Stored
-from monitor.chart.watch import FIRST_REVIEW, Watch
+from monitor.chart.watch import Watch
 
 _DRIFT_ROWS, _JUMP_ROWS = 200, 3  # whose middle is the value that such an alert shows
 

@@ -81,6 +81,7 @@ def running(
     lines, errors = load_lines(paths)
     if not lines:
         raise ConfigError("\n".join(map(str, errors)))
+    _allow_more_open_files()
     with ExitStack() as stack:
         store = stack.enter_context(closing(Store(state_dir, retention)))
         for address in addresses[:-1]:
@@ -99,6 +100,15 @@ def running(
         app = make_app(supervisor, store, listener.getsockname()[0], [DeliveryMetrics(notifier.progress)])
         stack.enter_context(serving(app, listener))
         yield Service(supervisor, store, url, notifier)
+
+
+def _allow_more_open_files() -> None:
+    """Each line holds a file or a connection, and so may its sender. The usual soft limit is only 1,024."""
+    with suppress(ImportError, ValueError, OSError):
+        import resource
+
+        soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+        resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, hard), hard))
 
 
 def _external_url(listening_at: str) -> str:

@@ -4,16 +4,16 @@ import threading
 from collections import deque
 from concurrent.futures import Future
 from dataclasses import dataclass, field
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal
 
-from pydantic import Field, PrivateAttr, ValidationInfo, model_validator
+from pydantic import Field
 
 from monitor.chart.batch import Batch, Columns
 from monitor.chart.results import Results
 from monitor.errors import DataError, RunError
 from monitor.sources.cells.settings import CellSettings
 from monitor.sources.live import Complaints, Inbox, Spelling
-from monitor.sources.protocol import Conflict, Position, Source, SourceSettings, SourceStatus
+from monitor.sources.protocol import Conflict, NamedSourceSettings, Position, Source, SourceStatus
 from monitor.sources.receipts import Receipts, part, stamp
 from monitor.sources.records import ABSENT, Decoder, lookup
 
@@ -21,7 +21,7 @@ MOST_ROWS = 100_000  # in a request; a batch takes no further request beyond it
 _FORMS = "a JSON object, an array of objects, JSON Lines, or CSV with a header"
 
 
-class HttpSettings(SourceSettings, CellSettings):
+class HttpSettings(NamedSourceSettings, CellSettings):
     """Rows are posted to /api/lines/{line}/observations."""
 
     type: Literal["http"]
@@ -31,13 +31,6 @@ class HttpSettings(SourceSettings, CellSettings):
     """How many requests may wait for the line. One more is refused with 429."""
     keep_keys: Annotated[int, Field(ge=1, le=100_000)] = 1000
     """How many of the latest idempotency keys are known again."""
-
-    _line: str = PrivateAttr("")
-
-    @model_validator(mode="after")
-    def _note_line(self, info: ValidationInfo) -> Self:
-        self._line = self._line or (info.data or {}).get("line", "")  # among the enclosing file's keys
-        return self
 
     @property
     def place(self) -> str:

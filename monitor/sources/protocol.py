@@ -1,7 +1,9 @@
 """What the service needs of a source."""
 
 from dataclasses import dataclass
-from typing import Any, Protocol, runtime_checkable
+from typing import Any, Protocol, Self, runtime_checkable
+
+from pydantic import PrivateAttr, ValidationInfo, model_validator
 
 from monitor.chart.batch import Batch, Columns
 from monitor.chart.results import Results
@@ -76,3 +78,15 @@ class SourceSettings(Settings):
         another kind of source, or to other input.
         """
         raise NotImplementedError
+
+
+class NamedSourceSettings(SourceSettings):
+    """For a source whose rows are addressed to the line by its name."""
+
+    _line: str | None = PrivateAttr(None)
+
+    @model_validator(mode="after")
+    def _note_line(self, info: ValidationInfo) -> Self:
+        # `info.data` holds the keys that come before `source` in the line's file, and `line` is the first.
+        self._line = self._line or (info.data or {}).get("line")
+        return self

@@ -1,16 +1,16 @@
 """A line's `source` section for Kafka."""
 
 import re
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal
 
-from pydantic import AfterValidator, Field, PrivateAttr, ValidationInfo, field_validator, model_validator
+from pydantic import AfterValidator, Field, field_validator
 
 from monitor.chart.batch import Columns
 from monitor.secrets import OptionalTls, Secret
 from monitor.settings import Duration, Name, Names
 from monitor.sources.cells.settings import CellSettings
 from monitor.sources.live import require_extra
-from monitor.sources.protocol import Conflict, Position, Source, SourceSettings
+from monitor.sources.protocol import Conflict, NamedSourceSettings, Position, Source
 
 ANY_KEY = "*"
 _ADDRESS = re.compile(r"(?:[\w.-]+|\[[\da-fA-F:.]+\])(?::(\d{1,5}))?")
@@ -25,7 +25,7 @@ def _legal(name: str) -> str:
 _KafkaName = Annotated[Name, AfterValidator(_legal)]
 
 
-class KafkaSettings(CellSettings, SourceSettings):
+class KafkaSettings(CellSettings, NamedSourceSettings):
     """Rows from a Kafka topic. Replicas that run the same files share the lines among them."""
 
     type: Literal["kafka"]
@@ -50,8 +50,6 @@ class KafkaSettings(CellSettings, SourceSettings):
     mechanism: Literal["plain", "scram-sha-256", "scram-sha-512"] = "plain"
     """The SASL mechanism for `username` and `password`."""
 
-    _line: str | None = PrivateAttr(None)
-
     @field_validator("brokers")
     @classmethod
     def _addresses(cls, brokers: tuple[str, ...]) -> tuple[str, ...]:
@@ -67,11 +65,6 @@ class KafkaSettings(CellSettings, SourceSettings):
         if not 1 <= seconds <= 300:
             raise ValueError("must be from 1s to 5m; Apache Kafka by default wants at least 6s")
         return seconds
-
-    @model_validator(mode="after")
-    def _note_line(self, info: ValidationInfo) -> Self:
-        self._line = self._line or (info.data or {}).get("line")  # the enclosing file's keys
-        return self
 
     @property
     def group_id(self) -> str:
