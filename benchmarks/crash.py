@@ -1,6 +1,6 @@
 """Kill the service at random moments while its file grows, and compare the end with an unbroken run's.
 
-python -m benchmarks.crash [--kills 100] [--seed 0]
+python -m benchmarks.crash [--kills 100] [--lines 3] [--rows 151500] [--seed 0]
 """
 
 import argparse
@@ -11,6 +11,7 @@ import tempfile
 import time
 from collections import Counter
 from contextlib import closing
+from itertools import cycle
 from pathlib import Path
 
 import numpy as np
@@ -19,8 +20,7 @@ from benchmarks.command import COMMAND, output
 from monitor.store.store import Store
 
 RUN = ["run", "--listen", "127.0.0.1:0", "--keep-models", "1000000"]
-ROWS_A_KILL = 1500
-LINES = {
+KINDS = {
     "refitting": "reference: {rows: 400}\nrefit: {every: 150}",
     "dynamic": "reference: {rows: 600}\ndynamics: {lags: 2}\nrefit: {every: 10m}",
     "recipes": "reference: {rows: 1000}\nrecipe: product\nmasks: [{column: running, equals: 0, settle: 5}]",
@@ -41,23 +41,23 @@ def make_data(rows: int, random: np.random.Generator) -> bytes:
     return ("time,a,b,c,product,running\n" + "".join(lines)).encode()
 
 
-def write_lines(folder: Path, follow: bool) -> None:
-    for name, settings in LINES.items():
+def write_lines(folder: Path, lines: int, follow: bool) -> None:
+    for number, (kind, settings) in zip(range(lines), cycle(KINDS.items())):
         source = f"source: {{type: csv, path: data.csv, follow: {str(follow).lower()}}}"
         common = "variables: [a, b, c]\ntime: time\nregion: {guarantee: expectation}"
-        (folder / f"{name}.yaml").write_text(f"{source}\n{common}\n{settings}\n")
+        (folder / f"{kind}-{number}.yaml").write_text(f"{source}\n{common}\n{settings}\n")
 
 
 def live_and_die(folder: Path, share: bytes, startup: float, random: np.random.Generator) -> str:
     """Start the service, append `share` to its file in ragged pieces, and kill it on the way."""
-    state, log = folder / "state", folder / "log"
+    state, log, lines = folder / "state", folder / "log", len(list(folder.glob("*.yaml")))
     with log.open("w") as errors, (folder / "data.csv").open("ab", buffering=0) as file:
         process = subprocess.Popen([*COMMAND, *RUN, folder, "--state-dir", state], stderr=errors)
         try:
             early = random.random() < 0.15
             if early:
                 time.sleep(random.uniform(0, startup))
-            while not early and log.read_text().count(": started") < len(LINES) and process.poll() is None:
+            while not early and log.read_text().count(": started") < lines and process.poll() is None:
                 time.sleep(0.01)
             cuts = np.sort(random.integers(len(share), size=40)).tolist()
             for start, end in zip([0, *cuts], [*cuts, len(share)], strict=True):
@@ -87,31 +87,35 @@ def finish(folder: Path, state: str) -> dict[str, dict]:
     return outcome
 
 
-def crash_test(folder: Path, kills: int, seed: int) -> tuple[dict[str, dict], dict[str, dict], Counter]:
+def crash_test(
+    folder: Path, kills: int, lines: int, rows: int, seed: int
+) -> tuple[dict[str, dict], dict[str, dict], Counter]:
     """The outcomes of the killed and of the unbroken run, and when the kills came."""
     random = np.random.default_rng(seed)
-    data = make_data(ROWS_A_KILL * (kills + 1), random)
+    data = make_data(rows, random)
     ends = [100, *np.sort(random.integers(100, len(data), size=kills)).tolist()]
     (folder / "data.csv").write_bytes(data)
-    write_lines(folder, follow=False)
+    write_lines(folder, lines, follow=False)
     unbroken = finish(folder, "unbroken")
 
     (folder / "data.csv").write_bytes(data[: ends[0]])
-    write_lines(folder, follow=True)
+    write_lines(folder, lines, follow=True)
     moments = Counter(live_and_die(folder, data[ends[i] : ends[i + 1]], 2.5, random) for i in range(kills))
     with (folder / "data.csv").open("ab") as file:
         file.write(data[ends[-1] :])
-    write_lines(folder, follow=False)
+    write_lines(folder, lines, follow=False)
     return finish(folder, "state"), unbroken, moments
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--kills", type=int, default=100)
+    parser.add_argument("--lines", type=int, default=len(KINDS), help="32 or more are served in rounds")
+    parser.add_argument("--rows", type=int, default=151_500)
     parser.add_argument("--seed", type=int, default=0)
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
-        killed, unbroken, moments = crash_test(Path(folder), arguments.kills, arguments.seed)
+        killed, unbroken, moments = crash_test(Path(folder), **vars(arguments))
     print("Kills:", ", ".join(f"{count} {moment}" for moment, count in moments.items()))
     for line, expected in unbroken.items():
         summary = expected["summary"]

@@ -13,14 +13,33 @@ _SWEPT_AN_ENTRY, _SWEPT_A_CHECKPOINT = 2, 64  # entries: the sweep must be faste
 _SWEEP_AT = 2048
 _START = "coalesce((SELECT after FROM journal_starts WHERE line = {}), 0)"
 
-ENTRIES = f"SELECT id, content FROM journal WHERE id > {_START.format(':line')} AND line = :line"
+_RECORDS = f"""
+    SELECT 0 AS id, content FROM checkpoints WHERE line = :line
+    UNION ALL SELECT id, content FROM journal
+        WHERE id IN (SELECT value FROM json_each(:listed) WHERE value > {_START.format(":line")})
+    UNION ALL SELECT id, content FROM journal
+        WHERE id > max(:listed_to, {_START.format(":line")}) AND line = :line
+    ORDER BY id
+"""
 
 
 class Journal:
-    """Used within the store's transactions. One that fails only makes the sweep skip a stretch."""
+    """Used under the database's locks. A transaction that fails only makes the sweep skip a stretch."""
 
     def __init__(self) -> None:
         self._swept_to = self._owed = 0
+        self._listed: dict[str, tuple[str, int]] | None = None  # a line's ids as JSON, and the table's last
+
+    def read(self, connection: sqlite3.Connection, line: str) -> list[bytes]:
+        """The line's checkpoint, then its entries. One scan lists them for all the lines that start."""
+        if self._listed is None:
+            survey = (
+                "SELECT line, json_group_array(id), (SELECT max(id) FROM journal) FROM journal GROUP BY 1"
+            )
+            self._listed = {name: (ids, last) for name, ids, last in connection.execute(survey)}
+        listed, listed_to = self._listed.pop(line, ("[]", 0))
+        rows = connection.execute(_RECORDS, {"line": line, "listed": listed, "listed_to": listed_to})
+        return [content for _, content in rows.fetchall()]
 
     def write(
         self,

@@ -16,7 +16,7 @@ from monitor.chart.stored import Stored
 from monitor.store.database import Database, insert
 from monitor.store.encoding import from_bytes
 from monitor.store.errors import StoreError
-from monitor.store.journal import ENTRIES, Journal
+from monitor.store.journal import Journal
 from monitor.store.outbox import Outbox, last_prunable
 
 
@@ -95,10 +95,7 @@ class Store:
     def read(self, line: str) -> list[Stored]:
         """A line's checkpoint, then its journal. Empty for a new line."""
         with self._database.reading() as connection:
-            checkpoint = "SELECT 0 AS id, content FROM checkpoints WHERE line = :line"
-            query = f"{checkpoint} UNION ALL {ENTRIES} ORDER BY id"
-            rows = connection.execute(query, {"line": line}).fetchall()
-            return [from_bytes(content) for _, content in rows]
+            return [from_bytes(content) for content in self._journal.read(connection, line)]
 
     def model(self, line: str, number: int) -> Stored | None:
         with self._database.reading() as connection:

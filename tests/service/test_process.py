@@ -12,7 +12,7 @@ from tests.plant import Client, append, rows, serving, write_line
 
 
 def test_run_killed_at_random_moments_ends_as_an_unbroken_run(tmp_path):
-    killed, unbroken, _ = crash_test(tmp_path, kills=3, seed=1)
+    killed, unbroken, _ = crash_test(tmp_path, kills=3, lines=3, rows=6000, seed=1)
     assert killed == unbroken
     for line in unbroken.values():
         assert line["summary"]["flagged"] and line["summary"]["alerts"] and len(line["models"]) > 1

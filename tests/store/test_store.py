@@ -65,6 +65,18 @@ def test_write_of_many_checkpoints_keeps_each_journal_and_sweeps_the_rest(tmp_pa
     assert kept < 2 * sum(map(len, expected.values()))
 
 
+def test_read_after_another_line_was_read_sees_what_was_written_since(tmp_path):
+    with closing(Store(tmp_path)) as store:
+        for number in range(3):
+            store.write(*(write(line, number, not number) for line in ("press", "oven", "kiln")))
+        assert numbers(store) == [0, 1, 2]
+        store.write(write("oven", 3, is_checkpoint=False))
+        store.write(write("kiln", 3))
+        store.write(write("kiln", 4, is_checkpoint=False))
+        for _ in range(2):
+            assert (numbers(store, "oven"), numbers(store, "kiln")) == ([0, 1, 2, 3], [3, 4])
+
+
 def test_write_after_the_journal_was_swept_empty_is_read_again(tmp_path):
     for is_checkpoint in True, False, False, True, False:
         with closing(Store(tmp_path)) as store:
