@@ -6,6 +6,7 @@ import subprocess
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 COMMAND = [sys.executable, "-m", "monitor"]
@@ -30,6 +31,12 @@ def free_port() -> int:
 
 def free_address() -> str:
     return f"127.0.0.1:{free_port()}"
+
+
+def memory_mb(pid: int, field: str) -> float:
+    """Linux only. `VmHWM` is the peak; that from `getrusage` starts from the parent's."""
+    status = dict(line.split(":", 1) for line in Path(f"/proc/{pid}/status").read_text().splitlines())
+    return int(status[field].split()[0]) / 1024
 
 
 @contextmanager

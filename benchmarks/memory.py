@@ -20,7 +20,7 @@ import numpy as np
 import pyarrow as pa
 from pyarrow import csv
 
-from benchmarks.command import COMMAND, background, free_address
+from benchmarks.command import COMMAND, background, free_address, memory_mb
 
 VARIABLES = ["a", "b", "c", "d", "e"]
 LINE = f"source: {{type: csv, path: data.csv}}\nvariables: {VARIABLES}\nrefit: {{every: 10000}}\n"
@@ -36,11 +36,6 @@ def write_data(path: Path, rows: int) -> None:
             values = random.gamma(3, size=(len(VARIABLES), min(CHUNK, rows - start)))
             values[0, 50_000:50_500] += 12
             writer.write_table(pa.table(list(values.round(4)), VARIABLES))
-
-
-def memory_mb(pid: int, field: str) -> float:
-    status = dict(line.split(":", 1) for line in Path(f"/proc/{pid}/status").read_text().splitlines())
-    return int(status[field].split()[0]) / 1024
 
 
 def measure_run(folder: Path, rows: int) -> list[float]:

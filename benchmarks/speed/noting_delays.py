@@ -1,6 +1,6 @@
 """`depth-monitor run` on a folder, which at the end writes each row's delay and the peak memory there."""
 
-import resource
+import os
 import sys
 import time
 from array import array
@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks.command import memory_mb
 from monitor.chart.batch import Batch
 from monitor.chart.results import Results
 from monitor.cli import main
@@ -28,7 +29,7 @@ def serve(folder: Path) -> None:
     try:
         main()
     finally:
-        memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024
+        memory = memory_mb(os.getpid(), "VmHWM") * 2**20
         due, delay = np.reshape(noted, (-1, 2)).T
         np.savez(folder / "delays.npz", due=due, delay=delay, memory=memory)
 
