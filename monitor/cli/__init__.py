@@ -33,11 +33,13 @@ app = typer.Typer(
     add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
-    rich_markup_mode="markdown",
+    rich_markup_mode=None,  # its boxes show a type beside each flag, as if the flag took a value
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 for _name in COMMANDS:
-    app.command(_name)(getattr(import_module(f"monitor.cli.{_name}"), _name))
+    _command = getattr(import_module(f"monitor.cli.{_name}"), _name)
+    # Left to itself, the list of commands cuts each summary short.
+    app.command(_name, short_help=(_command.__doc__ or "").partition("\n")[0])(_command)
 
 
 def _print_version(wanted: bool) -> None:

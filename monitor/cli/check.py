@@ -10,7 +10,7 @@ from monitor.errors import ConfigError
 
 
 def check(
-    lines: Annotated[list[Path], typer.Argument(metavar="LINE...", help="Line files, or folders of them.")],
+    lines: Annotated[list[Path], typer.Argument(metavar="LINE", help="Line files, or folders of them.")],
 ) -> None:
     """Validate line files with the loader that `run` uses.
 

@@ -16,7 +16,7 @@ _PAGE = 10_000
 
 
 def events(
-    line: Annotated[str | None, typer.Argument(metavar="[LINE]", help="Only this line's events.")] = None,
+    line: Annotated[str | None, typer.Argument(metavar="LINE", help="Only this line's events.")] = None,
     types: Annotated[
         list[str] | None,
         typer.Option(

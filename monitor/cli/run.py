@@ -23,7 +23,7 @@ DEFAULT_OR_ANY_PORT = (DEFAULT_ADDRESS, "127.0.0.1:0")
 
 def run(
     lines: Annotated[
-        list[Path], typer.Argument(metavar="LINE-OR-DIR...", help="Line files, or folders of them.")
+        list[Path], typer.Argument(metavar="LINE-OR-DIR", help="Line files, or folders of them.")
     ],
     listen: Annotated[
         str | None,

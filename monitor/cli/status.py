@@ -26,7 +26,7 @@ _WORST_FIRST = (
 
 def status(
     line: Annotated[
-        str | None, typer.Argument(metavar="[LINE]", help="Show this line alone, with its models.")
+        str | None, typer.Argument(metavar="LINE", help="Show this line alone, with its models.")
     ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object for each line.")] = False,
     url: Url = DEFAULT_URL,
