@@ -61,7 +61,7 @@ def suggest(path: Path) -> Suggestion:
         warnings.append(
             f"{path} has its newest row first, and rows are scored in order; sort it oldest first"
         )
-    zeros = [names[place] for place in kept if _stands_apart(values[:, place], 0)]
+    zeros = [names[place] for place in kept if _stands_apart(values[:, place], 0, strays=0.01)]
     codes = {names[place]: [*sentinels, *[0] * (names[place] in zeros)] for place in kept} if zeros else {}
     resemblance = f"{_quoted(names[kept[strongest]])} has autocorrelation {autocorrelation:.2f}"
     count = f"{'' if contents.whole else 'more than '}{len(good):,} good rows"
@@ -76,6 +76,7 @@ def suggest(path: Path) -> Suggestion:
         *(line for text in left_out for line in _comment(text)),
         "",
         *_time(contents),
+        *_recipe(contents.blocks),
         "",
         "reference:",
         f"  rows: {reference}  # the first rows, which should be of good production; the file has {count}",
@@ -125,6 +126,16 @@ def _time(contents: Contents) -> list[str]:
     ]
 
 
+def _recipe(blocks: list[str]) -> list[str]:
+    if not blocks:
+        return []
+    advice = (
+        f"Rows come in blocks of {' and of '.join(blocks[:3])}. If these are products with their own "
+        "settings, give each its own region. Each then needs as many rows as the reference."
+    )
+    return ["", *_comment(advice), f"# recipe: {_quoted(blocks[0])}"]
+
+
 def _quoted(text: str) -> str:
     return text if _PLAIN.fullmatch(text) else json.dumps(text, ensure_ascii=not text.isprintable())
 
@@ -134,10 +145,12 @@ def _comment(text: str) -> list[str]:
     return textwrap.wrap(printable, 100, initial_indent="# ", subsequent_indent="#   ", max_lines=6)
 
 
-def _stands_apart(column: Floats, value: float) -> bool:
+def _stands_apart(column: Floats, value: float, strays: float = 0) -> bool:
+    """Whether `value` occurs, far from all the rest but the share `strays` at each end."""
     others = column[np.isfinite(column) & ~np.isin(column, (*_SENTINELS, value))]
     if not len(others) or not (column == value).any():
         return False
+    others = np.clip(others, *np.quantile(others, [strays, 1 - strays]))
     return bool(np.abs(others - value).min() > 2 * np.ptp(others))
 
 

@@ -134,3 +134,19 @@ def test_init_zero_far_from_the_rest_suggests_a_setting_that_works(tmp_path):
     line = load_line(write(tmp_path, text, "edited.yaml"))
     edited = Batch.concatenate(drain(line.source.open(line.columns)))
     assert np.argwhere(edited.defects).tolist() == [[5, 1], [9, 0]]
+
+
+def test_init_zero_is_pointed_out_despite_a_stray_reading(tmp_path):
+    weight = 85 + np.random.default_rng(0).normal(size=300)
+    weight[[7, 100, 101]] = 31, 0, 0
+    _, _, suggestion = suggested(tmp_path, table({"weight": weight, "y": noise(300)}))
+    assert "# missing: {weight: [0]}" in suggestion.text
+
+
+def test_init_text_in_blocks_suggests_a_recipe_that_works(tmp_path):
+    texts = {"plant": ["north"] * 400, "side": ["left", "right"] * 200, "part": ["cap"] * 200 + ["lid"] * 200}
+    line, _, suggestion = suggested(tmp_path, table({"x": noise(400), **texts}))
+    assert line.recipe is None
+    assert "blocks of part. " in suggestion.text
+    edited = load_line(write(tmp_path, suggestion.text.replace("# recipe:", "recipe:"), "edited.yaml"))
+    assert edited.recipe.column == "part"

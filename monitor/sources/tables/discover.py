@@ -47,6 +47,7 @@ class Contents:
     long: dict[str, str]  # the columns of tags, values and qualities, in long form
     pace: dict[str, str]  # in long form, a tolerance and a hold that suit how often the tags report
     guesses: dict[str, str]  # settings that the file leaves open, and without which it cannot be read
+    blocks: list[str]  # columns of text that keep a value for many rows, as a product's name does
 
 
 def discover(path: Path) -> Contents:
@@ -71,11 +72,12 @@ def discover(path: Path) -> Contents:
         raise DataError(
             f"{first}: no column holds numbers; the columns are {', '.join(map(repr, names[:30]))}"
         )
+    blocks = [name for name, column in cells.items() if name not in (*time, *numeric) and _in_blocks(column)]
     columns, guesses = Columns(numeric, time), dict[str, str]()
     while True:
         try:
             settings = FormatSettings.model_validate({"type": "csv", "long": long | pace or None, **guesses})
-            return Contents(json, columns, *_rows(path, columns, settings), long, pace, guesses)
+            return Contents(json, columns, *_rows(path, columns, settings), long, pace, guesses, blocks)
         except DataError as error:
             asked = [key for key in _GUESSES if f"`source.{key}`" in str(error) and key not in guesses]
             if not asked:
@@ -165,6 +167,11 @@ def _mostly(cells: Sequence[str], test: Callable[[str], Any]) -> bool:
 
 def _are_tags(cells: Sequence[str]) -> bool:
     return len(set(cells)) <= len(cells) / 2 and not _mostly(cells, _is_number)
+
+
+def _in_blocks(cells: Sequence[str]) -> bool:
+    changes = sum(earlier != later for earlier, later in pairwise(cells))
+    return 0 < changes <= len(cells) / 50 and all(cells)
 
 
 def _time_columns(cells: dict[str, list[str]]) -> tuple[str, ...]:
