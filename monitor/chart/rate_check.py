@@ -23,7 +23,10 @@ def departure(tallies: list[int], model: Model) -> str | None:
         at_most = _chance_of_at_most(
             flags, rows, model.region.n_ + 1 - model.region.rank_, model.region.rank_
         )
-        found = f"{flags / rows:.2%} of the last {rows:,} rows were flagged, and {model.alarm_ratio:.2%}"
+        found = (
+            f"{flags / rows:.2%} of the last {rows:,} rows outside gross faults were flagged, "
+            f"and {model.alarm_ratio:.2%}"
+        )
         if flags > expected and at_most > 1 - _RARE:
             lags = "" if model.lags else "set `dynamics.lags: auto`, "
             return (

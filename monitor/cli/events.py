@@ -79,7 +79,7 @@ def _print_latest(url: str, query: dict[str, Any], count: int) -> None:
         for event in call(url, "/api/events", query | {"type": types, "limit": count})
     ]
     if rows:
-        print_table(("Time", "Line", "Row", "Type", "What happened"), rows, ["Row"])
+        print_table(("Local time", "Line", "Row", "Type", "What happened"), rows, ["Row"])
     else:
         print("No such events yet.")
     if not query["type"]:

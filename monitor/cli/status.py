@@ -83,7 +83,7 @@ def _notes(line: dict[str, Any]) -> Iterator[str]:
     if line["source"] and line["source"]["problem"]:
         yield line["source"]["problem"]
     for alert in line["open_alerts"]:
-        when = f" ({local_time(alert['start_time'])})" if alert["start_time"] else ""
+        when = f" ({local_time(alert['start_time'])} local time)" if alert["start_time"] else ""
         yield f"since row {alert['start_row']:,}{when}: {alert['message']}"
     yield from line["warnings"]
     if line["skipped"]:
@@ -109,4 +109,4 @@ def _print_models(models: list[dict[str, Any]], recipes: list[dict[str, Any]]) -
         for model in models
     ]
     print()
-    print_table((*numbers, "Time", "Reason", ""), rows, numbers)
+    print_table((*numbers, "Local time", "Reason", ""), rows, numbers)

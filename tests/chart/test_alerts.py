@@ -105,7 +105,10 @@ def test_flags_far_above_the_promise_give_one_warning():
     line, results = run(values, refit={"every": "never"}, alerts={"false_alert_every": 10**9})
     (warning,) = events(results, "warning")
     assert "above the promise" in warning.message
-    assert "6.10% of the last 5,000 rows were flagged, and 0.50%" in line.overview().warnings[0]
+    assert (
+        "6.10% of the last 5,000 rows outside gross faults were flagged, and 0.50%"
+        in line.overview().warnings[0]
+    )
 
 
 def test_no_flags_for_long_give_a_warning_and_steady_data_gives_none():
