@@ -33,8 +33,9 @@ def held(monkeypatch):
     reached, release, process = threading.Event(), threading.Event(), Line.process
 
     def slowly(self, batch):
-        reached.set()
-        release.wait(60)
+        if len(batch):  # an idle line processes empty batches
+            reached.set()
+            release.wait(60)
         return process(self, batch)
 
     monkeypatch.setattr(Line, "process", slowly)
