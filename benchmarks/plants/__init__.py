@@ -1,0 +1,1 @@
+"""False alerts and planted faults on real plant records, for depth-monitor and its peers."""
