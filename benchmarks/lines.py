@@ -3,10 +3,10 @@
 import numpy as np
 
 from monitor.arrays import Floats
-from monitor.chart.batch import Batch
+from monitor.chart.input.batch import Batch
 from monitor.chart.line import Line
-from monitor.chart.overview import Episode
-from monitor.chart.results import Results, Status
+from monitor.chart.output.overview import Episode
+from monitor.chart.output.results import Results, Status
 from monitor.chart.settings import LineSettings
 
 

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
-from monitor.chart.batch import Columns
+from monitor.chart.input.batch import Columns
 from monitor.sources.files import FileSettings
 from monitor.sources.records import Decoder
 

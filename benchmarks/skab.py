@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from monitor.arrays import Bools
-from monitor.chart.results import Status
+from monitor.chart.output.results import Status
 from monitor.chart.settings import ReferenceSettings, RefitSettings
 from monitor.config import LineFile, load_line
 from monitor.service.replay import replay

@@ -9,7 +9,7 @@ import argparse
 from pathlib import Path
 
 from benchmarks.tep_region import FAULTS, FIRST_FAULTY_ROW
-from monitor.chart.overview import Episode
+from monitor.chart.output.overview import Episode
 from monitor.config import LineFile
 from monitor.service.replay import replay
 

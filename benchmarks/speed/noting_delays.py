@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.command import memory_mb
-from monitor.chart.batch import Batch
-from monitor.chart.results import Results
+from monitor.chart.input.batch import Batch
+from monitor.chart.output.results import Results
 from monitor.cli import main
 from monitor.outputs.recent import Recent
 

@@ -6,22 +6,22 @@ from typing import Any, Self
 
 import numpy as np
 
-from monitor.chart.alerts import Alerts, Change
-from monitor.chart.batch import Batch
+from monitor.chart.alerts.register import AlertRegister, Change
+from monitor.chart.alerts.sensors import Unreadable
+from monitor.chart.alerts.silence import Silence
 from monitor.chart.chart import Chart
-from monitor.chart.clock import Clock, Timing
-from monitor.chart.log import Log
-from monitor.chart.masks import Masks
-from monitor.chart.model import ModelRecord
-from monitor.chart.overview import LineState, Overview, describe_skipped
-from monitor.chart.results import Results, Status
-from monitor.chart.rows import Rows
-from monitor.chart.screen import Screened, screen
-from monitor.chart.sensors import Unreadable
+from monitor.chart.input.batch import Batch
+from monitor.chart.input.clock import Clock, Timing
+from monitor.chart.input.masks import Masks
+from monitor.chart.input.rows import Rows
+from monitor.chart.input.screen import Screened, screen
+from monitor.chart.model.model import ModelRecord
+from monitor.chart.output.batch_output import BatchOutput
+from monitor.chart.output.counters import Counters
+from monitor.chart.output.overview import LineState, Overview, describe_skipped
+from monitor.chart.output.results import Results, Status
 from monitor.chart.settings import LineSettings
-from monitor.chart.silence import Silence
-from monitor.chart.stored import Stored
-from monitor.chart.tally import Tally
+from monitor.chart.state import Stored
 from monitor.errors import DataError, InputError, near_matches
 
 _IDLE_ROWS = 100  # of other recipes, after which a recipe's alerts end
@@ -51,7 +51,7 @@ class Line:
     """It does no I/O and reads no clock."""
 
     def __init__(self, settings: LineSettings) -> None:
-        self._tally, self._alerts, self._clock = Tally(), Alerts(), Clock()
+        self._counters, self._alerts, self._clock = Counters(), AlertRegister(), Clock()
         self._begin(settings)
 
     def _begin(self, settings: LineSettings) -> None:
@@ -62,29 +62,29 @@ class Line:
 
     @property
     def rows(self) -> int:
-        return self._tally.rows
+        return self._counters.rows
 
     @property
     def charts(self) -> list[Chart]:
         return list(self._charts.values())
 
     def process(self, batch: Batch) -> Results:
-        first, log = self.rows, self._log(batch)
+        first, output = self.rows, self._output(batch)
         if not len(batch):
-            return log.results
+            return output.results
         timing = self._clock.advance(batch.times, first, bool(self.settings.time), self._silence.limit)
         screened = screen(self.settings, self._masks, batch, first, timing)
-        self._count(batch, screened, timing, log)
+        self._count(batch, screened, timing, output)
         for recipe, rows, elapsed in screened.runs():
             if recipe is not None:
-                self._retire_idle(recipe, rows, log)
-            if chart := self._chart(recipe, int(rows.numbers[0]), log):
-                chart.take(rows, elapsed, log)
+                self._retire_idle(recipe, rows, output)
+            if chart := self._chart(recipe, int(rows.numbers[0]), output):
+                chart.take(rows, elapsed, output)
                 self._place.recipe = recipe
             else:
-                self._tally.skipped["recipe_limit"] += len(rows)
-        self._tally.rows += len(batch)
-        return self._finish(log)
+                self._counters.skipped["recipe_limit"] += len(rows)
+        self._counters.rows += len(batch)
+        return self._finish(output)
 
     def expects_a_fit(self, batch: Batch) -> bool:
         """A cheap guess at whether `process` will fit a model. Nothing but speed may depend on it."""
@@ -98,7 +98,7 @@ class Line:
 
         A recipe with too few rows in it has its Phase I in the stream.
         """
-        settings, log = self.settings, self._log()
+        settings, output = self.settings, self._output()
         timing = Clock().advance(batch.times, 0, False, None)
         screened = screen(settings, Masks(settings.masks), batch, 0, timing)
         by_recipe: dict[str | None, list[Rows]] = {}
@@ -113,17 +113,17 @@ class Line:
                 "give more rows, or lower `region.coverage`"
             )
         for recipe, rows in references.items():
-            if len(rows) >= needed and (chart := self._chart(recipe, self.rows, log)):
-                chart.fit_reference(rows, log)
+            if len(rows) >= needed and (chart := self._chart(recipe, self.rows, output)):
+                chart.fit_reference(rows, output)
                 self._place.recipe = recipe
-        return self._finish(log)
+        return self._finish(output)
 
     def silence(self, seconds: float) -> Results:
         """Be told that no row has come for this long."""
-        log = self._log()
+        output = self._output()
         if not self._place.masked and not self._alerts.any_open("no_data"):
-            log.changes.extend(self._silence.lasting(seconds, self.rows, self._clock))
-        return self._finish(log)
+            output.changes.extend(self._silence.lasting(seconds, self.rows, self._clock))
+        return self._finish(output)
 
     def rebaseline(self, note: str = "", recipe: str | None = None) -> Results:
         """Accept the way that a recipe runs now as normal. Default: the one that ran last."""
@@ -132,17 +132,17 @@ class Line:
             known = [name for name in self._charts if name]
             hint = f"try {', '.join(near_matches(recipe, known) or known)}" if known else "it has none"
             raise InputError(f"{self.settings.line} has no recipe {recipe!r}; {hint}")
-        if chart is None or chart.in_use is None:
+        if chart is None or chart.active is None:
             raise InputError(f"{self.settings.line} is in Phase I, so it has no baseline to replace yet")
-        log = self._log()
-        chart.rebaseline(log)
+        output = self._output()
+        chart.rebaseline(output)
         now = chart.overview()
         outcome = f"to model {now.model}"
         if now.model is None:
             outcome = f"from the next {now.reference_needed - now.reference_rows} good rows"
         detail = {"note": note, "recipe": chart.recipe, "model": now.model}
-        log.event("rebaseline", self.rows, f"rebaselined {outcome}" + f": {note}" * bool(note), detail)
-        return self._finish(log)
+        output.event("rebaseline", self.rows, f"rebaselined {outcome}" + f": {note}" * bool(note), detail)
+        return self._finish(output)
 
     def rollback(self, record: ModelRecord, note: str = "") -> Results:
         """Return to an earlier model, which becomes the baseline."""
@@ -151,42 +151,42 @@ class Line:
             raise InputError(
                 f"model {record.number} was fitted for other variables or recipes; choose a later one"
             )
-        log = self._log()
-        chart.roll_back(record, self.rows, note, log)
-        return self._finish(log)
+        output = self._output()
+        chart.roll_back(record, self.rows, note, output)
+        return self._finish(output)
 
     def start_over(self, settings: LineSettings, why: str) -> Results:
         """A new Phase I under other settings. The counts and the numbering of models and alerts go on."""
-        log = self._log()
-        log.results.events.extend(self._alerts.close_all(self.rows, log.now, why))
-        log.event("warning", self.rows, f"a new Phase I begins, because {why}", {"topic": "phase_one"})
+        output = self._output()
+        output.results.events.extend(self._alerts.close_all(self.rows, output.now, why))
+        output.event("warning", self.rows, f"a new Phase I begins, because {why}", {"topic": "phase_one"})
         self._begin(settings)
-        return log.results
+        return output.results
 
     def overview(self) -> Overview:
-        tally, place = self._tally, self._place
+        counters, place = self._counters, self._place
         recipes = {name: chart.overview() for name, chart in self._charts.items()}
         current = recipes.get(place.recipe)
         state: LineState = "monitoring" if current and current.model else "phase_one"
         warnings = [warning for chart in self._charts.values() for warning in chart.warnings()]
-        if state == "phase_one" and sum(tally.skipped.values()) > max(_LEAST_SKIPPED, tally.rows / 2):
+        if state == "phase_one" and sum(counters.skipped.values()) > max(_LEAST_SKIPPED, counters.rows / 2):
             progress = f"{current.reference_rows} of {current.reference_needed}" if current else "no"
-            warnings.append(f"Phase I has {progress} good rows{describe_skipped(tally.skipped)}")
+            warnings.append(f"Phase I has {progress} good rows{describe_skipped(counters.skipped)}")
         if place.refused is not None:
             warnings.append(self._over_the_limit(place.refused))
         return Overview(
             line=self.settings.line,
             state="alert" if self._alerts.open else "masked" if place.masked else state,
-            rows=tally.rows,
-            scored=tally.scored,
-            flagged=tally.flagged,
-            models=tally.models,
-            skipped=dict(tally.skipped),
+            rows=counters.rows,
+            scored=counters.scored,
+            flagged=counters.flagged,
+            models=counters.models,
+            skipped=dict(counters.skipped),
             time_problems=self._clock.problems,
-            refits=dict(tally.refits),
-            p_value_counts=tuple(tally.p_value_counts),
-            p_value_sum=tally.p_value_sum,
-            alarm_ratio=tally.alarm_ratio,
+            refits=dict(counters.refits),
+            p_value_counts=tuple(counters.p_value_counts),
+            p_value_sum=counters.p_value_sum,
+            alarm_ratio=counters.alarm_ratio,
             expected_alarm_ratio=(current and current.expected_alarm_ratio) or 0.0,
             last_time=self._clock.now,
             current=current,
@@ -199,7 +199,7 @@ class Line:
     def state(self) -> Stored:
         charts = [chart.stored() for chart in self._charts.values()]
         fields: dict[str, Any] = {
-            "tally": asdict(self._tally),
+            "tally": asdict(self._counters),
             "alerts": self._alerts.state(),
             "place": asdict(self._place),
             "masks": dict(self._masks.last),
@@ -219,7 +219,7 @@ class Line:
     def restore(cls, settings: LineSettings, stored: Stored) -> Self:
         """`settings` may differ from the stored line's in whatever needs no new Phase I."""
         line, fields, arrays = cls(settings), deepcopy(stored.fields), stored.arrays
-        line._tally, line._alerts = Tally(**fields["tally"]), Alerts(fields["alerts"])
+        line._counters, line._alerts = Counters(**fields["tally"]), AlertRegister(fields["alerts"])
         line._clock, line._place = Clock(arrays["clock"]), _Place(**fields["place"])
         line._masks, line._silence = (
             Masks(settings.masks, fields["masks"]),
@@ -235,31 +235,31 @@ class Line:
             line._place.refused = None
         return line
 
-    def _log(self, batch: Batch | None = None) -> Log:
+    def _output(self, batch: Batch | None = None) -> BatchOutput:
         if batch is None:
-            return Log(Results.blank(self.rows, np.empty(0)), self._tally, self._clock.now)
-        return Log(Results.blank(self.rows, batch.times), self._tally)
+            return BatchOutput(Results.blank(self.rows, np.empty(0)), self._counters, self._clock.now)
+        return BatchOutput(Results.blank(self.rows, batch.times), self._counters)
 
-    def _count(self, batch: Batch, screened: Screened, timing: Timing, log: Log) -> None:
+    def _count(self, batch: Batch, screened: Screened, timing: Timing, output: BatchOutput) -> None:
         """What follows from the rows that no chart gets, and from the rows that did not come."""
         running, numbers, defects = screened.running, screened.rows.numbers, batch.defects
         if len(numbers) < len(batch):
-            log.results.status[screened.invalid] = Status.INVALID
+            output.results.status[screened.invalid] = Status.INVALID
             for reason, count in screened.skipped.items():
-                self._tally.skipped[reason] += count
+                self._counters.skipped[reason] += count
             numbers = self.rows + (np.arange(len(batch)) if running is None else running.nonzero()[0])
             defects = defects[numbers - self.rows]
-        log.changes.extend(self._silence.ended(self.rows, timing, running, self._place.masked))
-        log.changes.extend(self._unreadable.follow(numbers, defects))
+        output.changes.extend(self._silence.ended(self.rows, timing, running, self._place.masked))
+        output.changes.extend(self._unreadable.follow(numbers, defects))
         self._place.masked = running is not None and not running[-1]
 
-    def _chart(self, recipe: str | None, row: int, log: Log) -> Chart | None:
+    def _chart(self, recipe: str | None, row: int, output: BatchOutput) -> Chart | None:
         if recipe not in self._charts:
             assert self.settings.recipe and recipe is not None
             if len(self._charts) >= self.settings.recipe.limit:
                 if self._place.refused is None:
                     self._place.refused = recipe
-                    log.event("warning", row, self._over_the_limit(recipe), {"topic": "recipe_limit"})
+                    output.event("warning", row, self._over_the_limit(recipe), {"topic": "recipe_limit"})
                 return None
             self._charts[recipe] = Chart(self.settings, recipe)
         return self._charts[recipe]
@@ -270,7 +270,7 @@ class Line:
             f"{len(self._charts)} already; raise `recipe.limit`"
         )
 
-    def _retire_idle(self, recipe: str, rows: Rows, log: Log) -> None:
+    def _retire_idle(self, recipe: str, rows: Rows, output: BatchOutput) -> None:
         for chart in self._charts.values():
             if (
                 chart.recipe != recipe
@@ -278,15 +278,15 @@ class Line:
                 and rows.numbers[-1] >= chart.last_row + _IDLE_ROWS
             ):
                 row = int(rows.numbers[rows.numbers.searchsorted(chart.last_row + _IDLE_ROWS)])
-                chart.pause(row, "the recipe is not running", log)
+                chart.pause(row, "the recipe is not running", output)
 
-    def _finish(self, log: Log) -> Results:
+    def _finish(self, output: BatchOutput) -> Results:
         """Alerts are numbered in row order, whichever step found them."""
-        results = log.results
+        results = output.results
         if self._alerts.open:
             results.alert[:] = self._alerts.any_open("out_of_control")
-        for change in sorted(log.changes, key=Change.order):
-            results.events.extend(self._alerts.apply(change, log.time_of(change.row)))
+        for change in sorted(output.changes, key=Change.order):
+            results.events.extend(self._alerts.apply(change, output.time_of(change.row)))
             if change.kind == "out_of_control":
                 results.alert[change.row - results.first_row :] = self._alerts.any_open("out_of_control")
         results.events.sort(key=lambda event: event.row)

@@ -6,7 +6,7 @@ from zoneinfo import ZoneInfo, available_timezones
 
 from pydantic import Field, PlainValidator, field_validator, model_validator
 
-from monitor.chart.batch import Columns
+from monitor.chart.input.batch import Columns
 from monitor.depth import DepthName
 from monitor.errors import near_matches
 from monitor.region.rank import Calibration, Guarantee, rows_needed

@@ -4,11 +4,11 @@ from collections import Counter
 from collections.abc import Iterator
 from datetime import datetime
 
-from monitor.chart.batch import rfc3339
-from monitor.chart.events import Alert
-from monitor.chart.overview import Overview
+from monitor.chart.alerts.silence import describe_duration
+from monitor.chart.input.batch import rfc3339
+from monitor.chart.output.events import Alert
+from monitor.chart.output.overview import Overview
 from monitor.chart.settings import LineSettings
-from monitor.chart.silence import describe_duration
 from monitor.cli.terminal import counted, local_time, print_table, printable
 from monitor.service.history import History
 from monitor.web.digest import Digest

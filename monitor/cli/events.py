@@ -65,7 +65,7 @@ def _every_event(url: str, query: dict[str, Any]) -> Iterator[dict[str, Any]]:
 
 
 def _print_latest(url: str, query: dict[str, Any], count: int) -> None:
-    from monitor.chart.events import EventType
+    from monitor.chart.output.events import EventType
 
     types = query["type"] or [name for name in get_args(EventType) if name != "flag"]
     rows = [

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from monitor.chart.events import distinctly
-from monitor.chart.findings import Finding
-from monitor.chart.model import Model, ModelRecord
-from monitor.chart.overview import Overview
+from monitor.chart.model.findings import Finding
+from monitor.chart.model.model import Model, ModelRecord
+from monitor.chart.output.events import distinctly
+from monitor.chart.output.overview import Overview
 from monitor.chart.settings import LineSettings
 from monitor.cli.terminal import counted, print_table, printable
 from monitor.region.rank import describe_promise

@@ -27,7 +27,7 @@ def read(
     """
     import numpy as np
 
-    from monitor.chart.batch import Defect, rfc3339
+    from monitor.chart.input.batch import Defect, rfc3339
     from monitor.config import load_line
 
     line_file = load_line(line)

@@ -5,8 +5,14 @@ from itertools import accumulate
 from operator import itemgetter
 from typing import Protocol, get_args
 
-from monitor.chart.events import AlertKind
-from monitor.chart.overview import P_VALUE_BUCKETS, REFIT_OUTCOMES, SKIP_REASONS, TIME_PROBLEMS, Overview
+from monitor.chart.output.events import AlertKind
+from monitor.chart.output.overview import (
+    P_VALUE_BUCKETS,
+    REFIT_OUTCOMES,
+    SKIP_REASONS,
+    TIME_PROBLEMS,
+    Overview,
+)
 from monitor.outputs.status import STATES, LineStatus, ServiceStatus
 from monitor.outputs.text_format import family, family_by, histogram, label
 

@@ -8,9 +8,9 @@ from typing import Self
 import numpy as np
 
 from monitor.arrays import Bools, Floats, Ints
-from monitor.chart.batch import Batch
-from monitor.chart.results import Results, Status
-from monitor.chart.tally import RECENT_ROWS
+from monitor.chart.input.batch import Batch
+from monitor.chart.output.counters import RECENT_ROWS
+from monitor.chart.output.results import Results, Status
 from monitor.compiled import kernel
 
 _SPARK_ROWS = 20  # to a point

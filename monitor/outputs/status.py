@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from typing import Any, Literal, get_args
 
-from monitor.chart.batch import rfc3339
-from monitor.chart.overview import LineState, Overview
+from monitor.chart.input.batch import rfc3339
+from monitor.chart.output.overview import LineState, Overview
 from monitor.sources.protocol import SourceStatus
 
 Halt = Literal["starting", "standby", "blocked", "failed"]

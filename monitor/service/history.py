@@ -4,9 +4,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from monitor.chart.events import Alert, Event
-from monitor.chart.overview import Episode, Overview
-from monitor.chart.results import Results, Status
+from monitor.chart.output.events import Alert, Event
+from monitor.chart.output.overview import Episode, Overview
+from monitor.chart.output.results import Results, Status
 
 
 @dataclass

@@ -8,9 +8,9 @@ from typing import Protocol, TypeVar
 
 import numpy as np
 
-from monitor.chart.batch import Batch
-from monitor.chart.overview import Overview
-from monitor.chart.results import Results
+from monitor.chart.input.batch import Batch
+from monitor.chart.output.overview import Overview
+from monitor.chart.output.results import Results
 from monitor.outputs.recent import Recent
 from monitor.service.recovery import Start
 from monitor.service.rounds import NeedsItsThread, Rounds

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from monitor.chart.line import Line, needs_new_phase_one
-from monitor.chart.results import Results
+from monitor.chart.output.results import Results
 from monitor.chart.settings import LineSettings
 from monitor.config import LineFile
 from monitor.service.replay import fit_reference, start_line

@@ -5,12 +5,12 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager
 from pathlib import Path
 
-from monitor.chart.batch import Batch
-from monitor.chart.findings import Finding, examine
+from monitor.chart.input.batch import Batch
 from monitor.chart.line import Line
-from monitor.chart.model import Model, ModelRecord
-from monitor.chart.overview import Overview, describe_skipped
-from monitor.chart.results import Results
+from monitor.chart.model.findings import Finding, examine
+from monitor.chart.model.model import Model, ModelRecord
+from monitor.chart.output.overview import Overview, describe_skipped
+from monitor.chart.output.results import Results
 from monitor.chart.settings import DEFAULT_REFERENCE_ROWS, RefitSettings
 from monitor.config import LineFile
 from monitor.errors import DataError
@@ -91,7 +91,7 @@ def phase_one(
                 if line.overview().models and (not line_file.recipe or share is None):
                     break
     require_a_model(line_file, line.overview())
-    fits = [(use.record, use.model) for chart in line.charts if (use := chart.in_use)]
+    fits = [(use.record, use.model) for chart in line.charts if (use := chart.active)]
     return line.overview(), [(*fit, examine(*fit)) for fit in fits]
 
 

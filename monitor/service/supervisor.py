@@ -5,7 +5,7 @@ import threading
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 
-from monitor.chart.results import Results
+from monitor.chart.output.results import Results
 from monitor.config import LineFile, find_line_files, load_lines
 from monitor.errors import ConfigError, RunError
 from monitor.outputs.status import LineStatus, ServiceStatus

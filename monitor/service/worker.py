@@ -11,8 +11,8 @@ from queue import Empty, SimpleQueue
 from typing import Any, TypeVar
 
 from monitor.chart.line import Line
-from monitor.chart.overview import Overview
-from monitor.chart.results import Results
+from monitor.chart.output.overview import Overview
+from monitor.chart.output.results import Results
 from monitor.config import LineFile
 from monitor.errors import InputError, RunError
 from monitor.outputs.recent import Recent

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Literal
 
-from monitor.chart.batch import Columns
+from monitor.chart.input.batch import Columns
 from monitor.settings import LocalPath
 from monitor.sources.cells.settings import CellSettings
 from monitor.sources.protocol import Position, Source, SourceSettings

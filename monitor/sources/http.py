@@ -8,8 +8,8 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
-from monitor.chart.batch import Batch, Columns
-from monitor.chart.results import Results
+from monitor.chart.input.batch import Batch, Columns
+from monitor.chart.output.results import Results
 from monitor.errors import DataError, RunError
 from monitor.sources.cells.settings import CellSettings
 from monitor.sources.live import Complaints, Inbox, Spelling

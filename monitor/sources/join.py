@@ -16,7 +16,7 @@ from typing import Annotated, Any, NamedTuple
 import numpy as np
 from pydantic import PlainSerializer, PlainValidator
 
-from monitor.chart.batch import Batch, Columns, Defect
+from monitor.chart.input.batch import Batch, Columns, Defect
 from monitor.settings import Duration, Settings, format_duration, parse_duration, text_or
 from monitor.sources.cells.converter import LONGEST_TEXT, Converter
 from monitor.sources.cells.names import fold, matches

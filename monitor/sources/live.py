@@ -10,7 +10,7 @@ from collections.abc import Callable, Collection, Sequence
 from importlib.util import find_spec
 from typing import Any, Generic, TypeVar
 
-from monitor.chart.batch import Columns
+from monitor.chart.input.batch import Columns
 from monitor.errors import ConfigError, near_matches
 from monitor.sources.cells.paths import ABSENT, leaves, lookup
 from monitor.sources.protocol import Conflict

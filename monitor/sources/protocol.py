@@ -5,8 +5,8 @@ from typing import Any, Protocol, Self, runtime_checkable
 
 from pydantic import PrivateAttr, ValidationInfo, model_validator
 
-from monitor.chart.batch import Batch, Columns
-from monitor.chart.results import Results
+from monitor.chart.input.batch import Batch, Columns
+from monitor.chart.output.results import Results
 from monitor.settings import Settings
 
 Position = dict[str, Any]

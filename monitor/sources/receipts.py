@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from monitor.chart.results import Results
+from monitor.chart.output.results import Results
 
 # A receipt is a digest of the key, a digest of the body, and the number of the body's first row.
 _KEY, _BODY, _ROW = 8, 3, 5

@@ -11,7 +11,7 @@ import json
 from collections.abc import Sequence
 from typing import Any
 
-from monitor.chart.batch import Batch, Columns
+from monitor.chart.input.batch import Batch, Columns
 from monitor.sources.cells.converter import Converter
 from monitor.sources.cells.paths import ABSENT, columns_of, decode, decode_quickly, lookup
 from monitor.sources.cells.settings import CellSettings

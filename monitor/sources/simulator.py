@@ -9,8 +9,8 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from monitor.arrays import Floats
-from monitor.chart.batch import Batch, Columns
-from monitor.chart.results import Results
+from monitor.chart.input.batch import Batch, Columns
+from monitor.chart.output.results import Results
 from monitor.chart.settings import DEFAULT_REFERENCE_ROWS
 from monitor.errors import ConfigError
 from monitor.settings import Names, Settings

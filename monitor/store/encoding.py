@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 from pydantic_core import PydanticSerializationError, to_json
 
-from monitor.chart.stored import Stored
+from monitor.chart.state import Stored
 from monitor.store.errors import DamagedError, NewerFormatError
 
 VERSION = 1

@@ -6,10 +6,10 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, Protocol, Self
 
-from monitor.chart.batch import Batch
-from monitor.chart.model import ModelRecord
-from monitor.chart.results import Results
-from monitor.chart.stored import Stored
+from monitor.chart.input.batch import Batch
+from monitor.chart.model.model import ModelRecord
+from monitor.chart.output.results import Results
+from monitor.chart.state import Stored
 from monitor.errors import InputError
 from monitor.store.encoding import to_bytes
 from monitor.store.store import EventRow, ModelRow, Store, Write

@@ -16,9 +16,9 @@ from dataclasses import dataclass
 from itertools import count, takewhile
 from typing import Any, NamedTuple, Protocol
 
-from monitor.chart.batch import Batch
-from monitor.chart.model import ModelRecord
-from monitor.chart.results import Results
+from monitor.chart.input.batch import Batch
+from monitor.chart.model.model import ModelRecord
+from monitor.chart.output.results import Results
 from monitor.store.encoding import from_bytes
 from monitor.store.errors import StoreError
 from monitor.store.ledger import Checkpoint, Recovered, StoreLedger, model_row, recovered_from

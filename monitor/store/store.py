@@ -10,9 +10,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from monitor.chart.batch import rfc3339
-from monitor.chart.events import Event
-from monitor.chart.stored import Stored
+from monitor.chart.input.batch import rfc3339
+from monitor.chart.output.events import Event
+from monitor.chart.state import Stored
 from monitor.store.database import Database, insert
 from monitor.store.encoding import from_bytes
 from monitor.store.errors import StoreError

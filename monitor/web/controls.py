@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Protocol
 
-from monitor.chart.results import Results
+from monitor.chart.output.results import Results
 from monitor.chart.settings import LineSettings
 from monitor.outputs.recent import Recent
 from monitor.outputs.status import ServiceStatus

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from monitor.chart.batch import Batch
-from monitor.chart.model import ModelRecord
-from monitor.chart.results import Results
+from monitor.chart.input.batch import Batch
+from monitor.chart.model.model import ModelRecord
+from monitor.chart.output.counters import RECENT_ROWS
+from monitor.chart.output.results import Results
 from monitor.chart.settings import LineSettings
-from monitor.chart.tally import RECENT_ROWS
 from monitor.outputs.recent import Verdicts
 from monitor.web.region_view import points_view, region_view
 from monitor.web.thinning import ThinnedFlags, ThinnedRows

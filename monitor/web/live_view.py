@@ -2,8 +2,8 @@
 
 from typing import get_args
 
-from monitor.chart.events import EventType
-from monitor.chart.tally import RECENT_ROWS
+from monitor.chart.output.counters import RECENT_ROWS
+from monitor.chart.output.events import EventType
 from monitor.outputs.status import LineStatus
 from monitor.store.store import Store
 from monitor.web.controls import RunningLine

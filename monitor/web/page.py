@@ -14,7 +14,7 @@ from starlette.responses import JSONResponse, Response
 from starlette.routing import BaseRoute, Route
 from starlette.staticfiles import StaticFiles
 
-from monitor.chart.model import Model, ModelRecord
+from monitor.chart.model.model import Model, ModelRecord
 from monitor.store.store import Store
 from monitor.web.assets import POLICY, STATIC, plotly_script
 from monitor.web.cards import Cards

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from monitor.arrays import Bools, Floats, Ints
-from monitor.chart.model import Model, ModelRecord
-from monitor.chart.results import Status
-from monitor.chart.rows import Rows
+from monitor.chart.input.rows import Rows
+from monitor.chart.model.model import Model, ModelRecord
+from monitor.chart.output.results import Status
 from monitor.outputs.recent import Verdicts
 from monitor.web.views import DEPTH_DIGITS, VALUE_DIGITS, Json, listed
 

@@ -10,12 +10,12 @@ from dataclasses import asdict, replace
 
 import numpy as np
 
-from monitor.chart.contributions import Flags
-from monitor.chart.events import Alert
-from monitor.chart.findings import Finding
-from monitor.chart.model import Model, ModelRecord
-from monitor.chart.overview import Overview
-from monitor.chart.results import Results, Status
+from monitor.chart.alerts.contributions import flags_of
+from monitor.chart.model.findings import Finding
+from monitor.chart.model.model import Model, ModelRecord
+from monitor.chart.output.events import Alert
+from monitor.chart.output.overview import Overview
+from monitor.chart.output.results import Results, Status
 from monitor.chart.settings import LineSettings
 from monitor.outputs.recent import Verdicts
 from monitor.web.assets import POLICY, STATIC, plotly_script
@@ -71,7 +71,7 @@ def _reference_view(
     results.p_value[ranked] = np.sort(region.depths_).searchsorted(region.depths_, "right") / region.n_
     if len(flagged):
         results.flags.append(
-            Flags(record.variables, model, flagged, window.values[flagged], model.points[beyond])
+            flags_of(record.variables, model, flagged, window.values[flagged], model.points[beyond])
         )
     rows, flags = ThinnedRows(len(record.variables)), ThinnedFlags()
     columns = results.times, results.depth, results.threshold, results.model, results.status

@@ -13,8 +13,8 @@ from starlette.requests import Request
 from starlette.responses import JSONResponse, PlainTextResponse, Response
 from starlette.routing import BaseRoute, Route
 
-from monitor.chart.events import EventType
-from monitor.chart.results import Results
+from monitor.chart.output.events import EventType
+from monitor.chart.output.results import Results
 from monitor.errors import InputError, RunError
 from monitor.outputs.metrics import Collector, exposition
 from monitor.outputs.status import LineStatus

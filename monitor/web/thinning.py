@@ -6,8 +6,8 @@ from typing import Self
 import numpy as np
 
 from monitor.arrays import Floats, Ints
-from monitor.chart.events import Event
-from monitor.chart.results import Results
+from monitor.chart.output.events import Event
+from monitor.chart.output.results import Results
 from monitor.outputs.recent import Verdicts
 from monitor.web.views import DEPTH_DIGITS, VALUE_DIGITS, Json, listed, rows_view
 

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from benchmarks.lines import line_for
-from monitor.chart.batch import Batch
+from monitor.chart.input.batch import Batch
 from monitor.chart.line import Line
 from monitor.store.encoding import from_bytes, to_bytes
 from tests.chart.plant import steady

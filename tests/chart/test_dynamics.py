@@ -3,7 +3,7 @@ import pytest
 
 from benchmarks.lines import episodes, flagged_share, line_for, run
 from benchmarks.refits import autocorrelated_rate
-from monitor.chart.batch import Batch
+from monitor.chart.input.batch import Batch
 from tests.chart.plant import spans, steady
 
 AUTO = {"dynamics": {"lags": "auto"}, "region": {"guarantee": "expectation"}}

@@ -3,8 +3,8 @@ import pytest
 
 from benchmarks.lines import line_for, run
 from benchmarks.processes import KINDS, draw
-from monitor.chart.batch import Batch
-from monitor.chart.findings import examine
+from monitor.chart.input.batch import Batch
+from monitor.chart.model.findings import examine
 from monitor.errors import DataError
 from tests.chart.plant import events, steady
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from benchmarks.lines import flagged_share, line_for, run
-from monitor.chart.batch import Batch
-from monitor.chart.results import Status
+from monitor.chart.input.batch import Batch
+from monitor.chart.output.results import Status
 from tests.chart.plant import events, spans, steady
 
 SMALL = {"reference": {"rows": 300}}

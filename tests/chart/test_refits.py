@@ -3,10 +3,10 @@ import pytest
 
 from benchmarks.lines import episodes, flagged_share, line_for, run
 from benchmarks.refits import ramp_reported_at, rate_after_refits
-from monitor.chart import fitting
-from monitor.chart.batch import Batch
+from monitor.chart.input.batch import Batch
 from monitor.chart.line import Line, needs_new_phase_one
-from monitor.chart.model import ModelRecord
+from monitor.chart.model import fitting
+from monitor.chart.model.model import ModelRecord
 from monitor.errors import InputError
 from monitor.store.encoding import from_bytes, to_bytes
 from tests.chart.plant import events, spans, steady

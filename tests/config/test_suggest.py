@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pytest
 
-from monitor.chart.batch import Batch
+from monitor.chart.input.batch import Batch
 from monitor.config import load_line
 from monitor.config.suggest import suggest
 from monitor.errors import DataError

@@ -5,7 +5,7 @@ import threading
 
 import numpy as np
 
-from monitor.chart.batch import Batch
+from monitor.chart.input.batch import Batch
 from monitor.sources.protocol import SourceStatus
 from monitor.store.ledger import StoreLedger
 

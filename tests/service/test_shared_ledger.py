@@ -6,8 +6,8 @@ from contextlib import ExitStack, closing
 import numpy as np
 import pytest
 
-from monitor.chart.batch import Batch
-from monitor.chart.results import Results
+from monitor.chart.input.batch import Batch
+from monitor.chart.output.results import Results
 from monitor.config import load_line
 from monitor.service.recovery import resume
 from monitor.store import shared_ledger

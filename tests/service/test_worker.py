@@ -2,7 +2,7 @@
 
 import pytest
 
-from monitor.chart.batch import Batch
+from monitor.chart.input.batch import Batch
 from monitor.chart.line import Line
 from monitor.errors import RunError
 from monitor.service.recovery import resume

@@ -5,7 +5,7 @@ from contextlib import closing
 
 import numpy as np
 
-from monitor.chart.batch import Batch, Columns, Defect, rfc3339
+from monitor.chart.input.batch import Batch, Columns, Defect, rfc3339
 from monitor.sources.files import FileSettings
 
 COLUMNS = Columns(("weight", "pressure"), ("time",))

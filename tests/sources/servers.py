@@ -14,8 +14,8 @@ from ipaddress import ip_address
 
 import pytest
 
-from monitor.chart.batch import Batch
-from monitor.chart.results import Results
+from monitor.chart.input.batch import Batch
+from monitor.chart.output.results import Results
 from monitor.config import load_line
 from tests.plant import write_line
 

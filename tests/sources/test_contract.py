@@ -10,7 +10,7 @@ from typing import get_args
 import numpy as np
 import pytest
 
-from monitor.chart.batch import Batch
+from monitor.chart.input.batch import Batch
 from monitor.sources import AnySource
 from tests.plant import HEADER, append
 from tests.sources.kafka_broker import tansu  # noqa: F401

@@ -10,7 +10,7 @@ from datetime import date, datetime, time
 import openpyxl
 import pytest
 
-from monitor.chart.batch import Columns
+from monitor.chart.input.batch import Columns
 from monitor.errors import DataError
 from monitor.sources.tables import table
 from tests.sources.reading import COLUMNS, read, rows, write

@@ -9,7 +9,7 @@ from contextlib import closing
 
 import pytest
 
-from monitor.chart.batch import Columns
+from monitor.chart.input.batch import Columns
 from monitor.errors import DataError
 from monitor.sources.tables import bookmarks, feed, listing, source, table, tail
 from tests.sources.reading import drain, read, rows, source_of, write

@@ -6,7 +6,7 @@ from contextlib import ExitStack, closing
 import numpy as np
 import pytest
 
-from monitor.chart.batch import Batch, Defect
+from monitor.chart.input.batch import Batch, Defect
 from monitor.config import load_line
 from monitor.errors import ConfigError, DataError
 from tests.plant import write_line

@@ -6,7 +6,7 @@ import math
 import numpy as np
 import pytest
 
-from monitor.chart.batch import Batch, Columns
+from monitor.chart.input.batch import Batch, Columns
 from monitor.errors import DataError
 from monitor.sources.join import Join, JoinSettings, Reading
 from monitor.sources.tables import long

@@ -8,7 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 
-from monitor.chart.batch import Defect
+from monitor.chart.input.batch import Defect
 from monitor.errors import ConfigError
 from tests.sources.servers import START, PollingReader, Reader, record
 

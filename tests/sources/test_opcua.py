@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from monitor.chart.batch import Batch, Columns, Defect
+from monitor.chart.input.batch import Batch, Columns, Defect
 from monitor.errors import ConfigError
 from monitor.sources.join import Join
 from monitor.sources.opcua.sampling import Change, OnInterval, OnTrigger, Report

@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pytest
 
-from monitor.chart.batch import Batch, Columns
+from monitor.chart.input.batch import Batch, Columns
 from monitor.errors import DataError
 from monitor.sources.tables import columnar, delimited, table
 from tests.sources.reading import drain, read, rows, source_of, write

@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from monitor.chart.batch import Columns
+from monitor.chart.input.batch import Columns
 from monitor.sources.cells.settings import CellSettings
 from monitor.sources.records import Decoder, json_records
 from tests.sources.reading import COLUMNS, rows

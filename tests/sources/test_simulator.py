@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pytest
 
-from monitor.chart.batch import Batch, Columns
+from monitor.chart.input.batch import Batch, Columns
 from monitor.sources import simulator
 from monitor.sources.simulator import SimulatorSettings
 from tests.sources.reading import drain

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from monitor.chart.batch import Defect
+from monitor.chart.input.batch import Defect
 from tests.sources.servers import START, Reader
 
 pytest.importorskip("google.protobuf", reason="get it with: pip install 'depth-monitor[mqtt]'")

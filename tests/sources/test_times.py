@@ -6,7 +6,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pytest
 
-from monitor.chart.batch import Columns, rfc3339
+from monitor.chart.input.batch import Columns, rfc3339
 from monitor.errors import DataError
 from tests.sources.reading import read, write
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from monitor.chart.stored import Stored
+from monitor.chart.state import Stored
 from monitor.store import encoding
 from monitor.store.encoding import from_bytes, to_bytes
 from monitor.store.errors import DamagedError, NewerFormatError

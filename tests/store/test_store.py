@@ -5,7 +5,7 @@ from contextlib import closing
 import numpy as np
 import pytest
 
-from monitor.chart.stored import Stored
+from monitor.chart.state import Stored
 from monitor.errors import InputError
 from monitor.store import schema
 from monitor.store.encoding import to_bytes

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect
 
-from monitor.chart.batch import Batch
-from monitor.chart.findings import examine
+from monitor.chart.input.batch import Batch
 from monitor.chart.line import Line
+from monitor.chart.model.findings import examine
 from monitor.chart.settings import LineSettings
 from monitor.cli.backtest import backtest
 from monitor.web.report import fit_html

@@ -5,9 +5,9 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from monitor.chart.batch import Batch
+from monitor.chart.input.batch import Batch
 from monitor.chart.line import Line
-from monitor.chart.results import Status
+from monitor.chart.output.results import Status
 from monitor.chart.settings import LineSettings
 from monitor.outputs.recent import Recent, Verdicts
 from monitor.outputs.status import LineStatus

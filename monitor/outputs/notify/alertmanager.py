@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable, Collection, Sequence
 from datetime import datetime
 
-from monitor.chart.batch import rfc3339
+from monitor.chart.input.batch import rfc3339
 from monitor.outputs.notify.destination import Endpoint
 from monitor.outputs.notify.message import Json
 from monitor.outputs.notify.settings import AlertmanagerSettings

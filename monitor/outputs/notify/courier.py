@@ -6,8 +6,8 @@ import time
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from monitor.chart.batch import rfc3339
-from monitor.chart.events import Alert
+from monitor.chart.input.batch import rfc3339
+from monitor.chart.output.events import Alert
 from monitor.outputs.notify.destination import UndeliveredError
 from monitor.outputs.notify.message import Json, Origin, opening
 from monitor.outputs.notify.sinks import Sink

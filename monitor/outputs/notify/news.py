@@ -4,8 +4,8 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
 
-from monitor.chart.batch import rfc3339
-from monitor.chart.events import Alert
+from monitor.chart.input.batch import rfc3339
+from monitor.chart.output.events import Alert
 from monitor.outputs.notify.message import Json, opening
 from monitor.outputs.status import LineStatus
 

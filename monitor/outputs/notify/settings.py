@@ -6,7 +6,7 @@ from urllib.parse import urlsplit
 
 from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag, field_validator
 
-from monitor.chart.events import AlertKind
+from monitor.chart.output.events import AlertKind
 from monitor.secrets import OptionalTls, Secret
 from monitor.settings import Duration, LocalPath, Name, Settings, as_list
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from monitor.arrays import Floats, Ints
-from monitor.chart.batch import Batch, Columns, Defect
+from monitor.chart.input.batch import Batch, Columns, Defect
 from monitor.sources.cells.numbers import Numbers
 from monitor.sources.cells.settings import CellSettings
 from monitor.sources.cells.shapes import shape_of

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from monitor.arrays import Floats, Ints
-from monitor.chart.batch import Defect
+from monitor.chart.input.batch import Defect
 from monitor.sources.cells.numerals import Numeral, numeral_of
 from monitor.sources.cells.settings import CellSettings
 

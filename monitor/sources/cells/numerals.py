@@ -5,7 +5,7 @@ import re
 import unicodedata
 from typing import NamedTuple
 
-from monitor.chart.batch import Defect
+from monitor.chart.input.batch import Defect
 
 
 class Numeral(NamedTuple):

@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, WithJsonSchema, field_serializer, field_validator
 
-from monitor.chart.batch import Columns
+from monitor.chart.input.batch import Columns
 from monitor.errors import near_matches
 from monitor.settings import Names, Settings
 from monitor.sources.protocol import Conflict

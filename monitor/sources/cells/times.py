@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from monitor.arrays import Floats, Ints
-from monitor.chart.batch import Columns
+from monitor.chart.input.batch import Columns
 from monitor.sources.cells.settings import CellSettings, DateOrder
 from monitor.sources.cells.shapes import APART, LONGEST, Shape, field_of, shape_of
 from monitor.sources.cells.zone import Zone

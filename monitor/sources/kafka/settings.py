@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 
 from pydantic import AfterValidator, Field, field_validator
 
-from monitor.chart.batch import Columns
+from monitor.chart.input.batch import Columns
 from monitor.secrets import OptionalTls, Secret
 from monitor.settings import Duration, Name, Names
 from monitor.sources.cells.settings import CellSettings

@@ -5,8 +5,8 @@ from collections.abc import Callable, Collection
 
 import numpy as np
 
-from monitor.chart.batch import Batch, Columns, Defect
-from monitor.chart.results import Results
+from monitor.chart.input.batch import Batch, Columns, Defect
+from monitor.chart.output.results import Results
 from monitor.errors import DataError, RunError
 from monitor.sources.kafka.feed import Feed
 from monitor.sources.kafka.merge import Message

@@ -7,7 +7,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from monitor.arrays import Bools, Floats
-from monitor.chart.batch import Batch, Columns
+from monitor.chart.input.batch import Batch, Columns
 from monitor.sources.cells.converter import as_text
 from monitor.sources.cells.paths import decode
 from monitor.sources.join import Join, Reading, is_good

@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, field_validator, model_validator
 
-from monitor.chart.batch import Columns
+from monitor.chart.input.batch import Columns
 from monitor.secrets import OptionalTls, Secret
 from monitor.settings import Duration, Name, Names, Settings, text_or
 from monitor.sources.cells.settings import CellSettings

@@ -7,8 +7,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from monitor.arrays import Bools, Floats
-from monitor.chart.batch import Batch, Columns
-from monitor.chart.results import Results
+from monitor.chart.input.batch import Batch, Columns
+from monitor.chart.output.results import Results
 from monitor.sources.live import Complaints
 from monitor.sources.mqtt.client import Message
 from monitor.sources.mqtt.connection import Connection

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from monitor.chart.batch import Batch, Columns
+from monitor.chart.input.batch import Batch, Columns
 from monitor.errors import near_matches
 from monitor.sources.join import Join, Reading
 from monitor.sources.live import Complaints

@@ -7,7 +7,7 @@ unchanged for as long as reports come, and no row is made for a moment that no l
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from monitor.chart.batch import Batch
+from monitor.chart.input.batch import Batch
 from monitor.sources.join import Join, Reading
 
 

@@ -6,7 +6,7 @@ from urllib.parse import urlsplit
 
 from pydantic import AfterValidator, Field, field_validator
 
-from monitor.chart.batch import Columns
+from monitor.chart.input.batch import Columns
 from monitor.secrets import Secret
 from monitor.settings import Duration, LocalPath, Name, Settings
 from monitor.sources.cells.settings import CellSettings

@@ -2,8 +2,8 @@
 
 import time
 
-from monitor.chart.batch import Batch, Columns
-from monitor.chart.results import Results
+from monitor.chart.input.batch import Batch, Columns
+from monitor.chart.output.results import Results
 from monitor.sources.join import Join, JoinSettings
 from monitor.sources.opcua.sampling import OnInterval, OnTrigger
 from monitor.sources.opcua.session import Session

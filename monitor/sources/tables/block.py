@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from monitor.chart.batch import Batch
+from monitor.chart.input.batch import Batch
 from monitor.sources.cells.converter import Converter
 
 SURVEYED_ROWS = 200

@@ -11,7 +11,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from monitor.arrays import Bools, Floats
-from monitor.chart.batch import Batch
+from monitor.chart.input.batch import Batch
 from monitor.sources.cells.converter import Converter
 from monitor.sources.cells.shapes import APART, LONGEST
 from monitor.sources.tables.block import Block

@@ -5,7 +5,7 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
-from monitor.chart.batch import Defect
+from monitor.chart.input.batch import Defect
 from monitor.sources.cells.names import fold
 from monitor.sources.cells.numerals import numeral_of
 from monitor.sources.tables.block import SURVEYED_ROWS, Block

@@ -10,7 +10,7 @@ from pathlib import Path
 from statistics import median
 from typing import Any
 
-from monitor.chart.batch import Batch, Columns, Defect
+from monitor.chart.input.batch import Batch, Columns, Defect
 from monitor.errors import DataError
 from monitor.settings import format_duration
 from monitor.sources.cells.converter import as_text

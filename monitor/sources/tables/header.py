@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from monitor.chart.batch import Columns, Defect
+from monitor.chart.input.batch import Columns, Defect
 from monitor.errors import DataError, near_matches
 from monitor.sources.cells.converter import column_names
 from monitor.sources.cells.names import fold, matches

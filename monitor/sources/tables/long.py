@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from monitor.chart.batch import Batch, Columns
+from monitor.chart.input.batch import Batch, Columns
 from monitor.errors import DataError
 from monitor.sources.cells.converter import as_text
 from monitor.sources.cells.names import fold

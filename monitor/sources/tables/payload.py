@@ -4,7 +4,7 @@ import csv
 import json
 from typing import Any
 
-from monitor.chart.batch import Columns
+from monitor.chart.input.batch import Columns
 from monitor.errors import DataError
 from monitor.sources.cells.converter import Converter
 from monitor.sources.cells.numerals import numeral_of

@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from itertools import groupby
 
-from monitor.chart.batch import Defect
+from monitor.chart.input.batch import Defect
 from monitor.errors import DataError
 from monitor.sources.cells.names import matches
 from monitor.sources.cells.numerals import numeral_of

@@ -4,7 +4,7 @@ import codecs
 
 from pydantic import field_validator
 
-from monitor.chart.batch import Columns
+from monitor.chart.input.batch import Columns
 from monitor.settings import Name, Names
 from monitor.sources.cells.settings import CellSettings
 from monitor.sources.join import JoinSettings

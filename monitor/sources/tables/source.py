@@ -7,8 +7,8 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
-from monitor.chart.batch import Batch, Columns
-from monitor.chart.results import Results
+from monitor.chart.input.batch import Batch, Columns
+from monitor.chart.output.results import Results
 from monitor.errors import DataError
 from monitor.sources.cells.converter import Converter, column_names
 from monitor.sources.protocol import Position, SourceStatus

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from functools import cache
 from typing import Any
 
-from monitor.chart.batch import Columns
+from monitor.chart.input.batch import Columns
 from monitor.sources.tables.feed import PipeFeed
 from monitor.sources.tables.settings import FormatSettings
 from monitor.sources.tables.table import Table, naming

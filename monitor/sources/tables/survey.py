@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import islice
 from typing import Any
 
-from monitor.chart.batch import Columns
+from monitor.chart.input.batch import Columns
 from monitor.errors import DataError
 from monitor.sources.cells.converter import Converter, date_in_doubt, number_in_doubt
 from monitor.sources.cells.numerals import numeral_of

@@ -9,7 +9,7 @@ from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any
 
-from monitor.chart.batch import Columns
+from monitor.chart.input.batch import Columns
 from monitor.errors import DataError
 from monitor.sources.tables.bookmarks import Bookmark, Done
 from monitor.sources.tables.feed import HEAD, Feed, FileFeed, PipeFeed

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from monitor.chart.batch import Batch, Columns
+from monitor.chart.input.batch import Batch, Columns
 from monitor.sources.cells.converter import Converter, as_text
 from monitor.sources.tables.block import Block
 from monitor.sources.tables.header import Header, time_for_each_variable

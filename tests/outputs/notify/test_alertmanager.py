@@ -5,7 +5,7 @@ import asyncio
 import httpx
 import pytest
 
-from monitor.chart.events import Alert, Contribution
+from monitor.chart.output.events import Alert, Contribution
 from monitor.outputs.notify.courier import Courier, Progress
 from monitor.outputs.notify.message import Origin
 from monitor.outputs.notify.receivers import Destinations

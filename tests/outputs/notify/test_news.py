@@ -3,8 +3,8 @@ from types import SimpleNamespace
 
 import pytest
 
-from monitor.chart.batch import rfc3339
-from monitor.chart.events import Alert, Event
+from monitor.chart.input.batch import rfc3339
+from monitor.chart.output.events import Alert, Event
 from monitor.outputs.notify.message import Origin, opening
 from monitor.outputs.notify.news import PATIENCE, Memory, Present, announce, sift
 from monitor.outputs.status import LineStatus

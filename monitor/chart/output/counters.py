@@ -6,7 +6,7 @@ from operator import add
 import numpy as np
 
 from monitor.arrays import Bools, Floats, Ints
-from monitor.chart.overview import P_VALUE_BUCKETS, REFIT_OUTCOMES, SKIP_REASONS
+from monitor.chart.output.overview import P_VALUE_BUCKETS, REFIT_OUTCOMES, SKIP_REASONS
 from monitor.compiled import kernel
 
 RECENT_ROWS = 1000
@@ -15,7 +15,7 @@ _UNITS = 1 << 30  # whole numbers add up alike in any batches
 
 
 @dataclass
-class Tally:
+class Counters:
     """Its fields are plain JSON."""
 
     rows: int = 0

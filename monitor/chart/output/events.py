@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
-from monitor.chart.batch import rfc3339
+from monitor.chart.input.batch import rfc3339
 
 AlertKind = Literal["out_of_control", "drift", "no_data", "sensor_fault"]
 EventType = Literal[
@@ -46,6 +46,11 @@ class Contribution:
         if lowest < at < highest and self.direction in ("high", "low") and not self.given:
             usually += f", around {median}"
         return f"{text} {'out to' if self.direction == 'wider' else 'at'} {value} (usually {usually})"
+
+
+def describe(contributions: tuple[Contribution, ...]) -> str:
+    more = len(contributions) - 3
+    return "; ".join(map(str, contributions[:3])) + f"; and {more} more" * (more > 0)
 
 
 def distinctly(value: float, low: float, median: float, high: float) -> list[str]:

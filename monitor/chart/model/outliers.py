@@ -3,7 +3,7 @@
 import numpy as np
 
 from monitor.arrays import Bools, Floats
-from monitor.chart.scores import Scores
+from monitor.chart.model.normal_scores import NormalScores
 from monitor.depth.reference import Reference
 
 # In units of 1.28 times the distance from the median to the 90% quantile, which for normal data is 1.64σ.
@@ -13,12 +13,12 @@ _NEIGHBOURS = 40  # the values below a gap, whose spacing shows how the tail thi
 _TELLING = 15.0  # a tail that thins out smoothly has such a gap once in 30,000 places
 
 
-def gross_outliers(points: Floats, scores: Scores | None = None) -> Bools:
+def gross_outliers(points: Floats, scores: NormalScores | None = None) -> Bools:
     """Rows that are very far out, or far out and beyond a gap that the tail's own spacing cannot explain.
 
     So skew and long tails are not taken for outliers, and up to a tenth of the rows can be.
     """
-    scores = scores or Scores.fit(Reference(points))
+    scores = scores or NormalScores.fit(Reference(points))
     if scores.whitening is None:
         return np.zeros(len(points), bool)
     whitened, gain = scores.whitened(points), np.diag(scores.whitening.matrix)

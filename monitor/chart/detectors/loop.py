@@ -6,8 +6,8 @@ Its constants and kernels share this file because numba's cache notices a change
 import numpy as np
 
 from monitor.arrays import Bools, Floats
-from monitor.chart.baseline import LEVEL_WEIGHT, REACH
-from monitor.chart.limits import WEIGHT
+from monitor.chart.model.baseline import LEVEL_WEIGHT, REACH
+from monitor.chart.model.limits import WEIGHT
 from monitor.compiled import kernel
 
 TALLY_ROWS = 1000

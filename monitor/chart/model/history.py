@@ -6,14 +6,14 @@ from typing import Any, Self
 import numpy as np
 
 from monitor.arrays import Floats
-from monitor.chart.baseline import Baseline
-from monitor.chart.findings import examine
-from monitor.chart.fitting import Fit, fit_baseline, refit
-from monitor.chart.log import Log
-from monitor.chart.model import Model, ModelRecord, Reason
-from monitor.chart.rows import Latest, Rows
+from monitor.chart.input.rows import Latest, Rows
+from monitor.chart.model.baseline import Baseline
+from monitor.chart.model.findings import examine
+from monitor.chart.model.fitting import Fit, fit_baseline, refit
+from monitor.chart.model.model import Model, ModelRecord, Reason
+from monitor.chart.output.batch_output import BatchOutput
 from monitor.chart.settings import DEFAULT_REFERENCE_ROWS, LineSettings
-from monitor.chart.stored import Stored
+from monitor.chart.state import Stored
 from monitor.errors import DataError
 
 LEAD_UP = 30  # rows before a fault is seen that are unlearnt: it began among them
@@ -36,18 +36,18 @@ class Progress:
 
 
 @dataclass(frozen=True)
-class InUse:
+class ActiveModel:
     record: ModelRecord
     model: Model
     baseline: Baseline
     origin: ModelRecord  # the baseline's model
 
 
-class Models:
+class ModelHistory:
     def __init__(self, settings: LineSettings, recipe: str | None, progress: Progress | None = None) -> None:
         self._settings, self._recipe, self._rows_needed = settings, recipe, settings.rows_needed
         self.progress = progress or Progress(settings.reference.rows or DEFAULT_REFERENCE_ROWS)
-        self.in_use: InUse | None = None
+        self.active: ActiveModel | None = None
         self._hold(Rows.none(len(settings.variables)))
 
     @classmethod
@@ -61,19 +61,19 @@ class Models:
                     name.removeprefix("origin."): a for name, a in stored.arrays.items() if "origin." in name
                 }
                 origin = ModelRecord.from_stored(Stored(fields, arrays))
-            models.in_use = InUse(record, record.model(), Baseline.from_arrays(stored.arrays), origin)
+            models.active = ActiveModel(record, record.model(), Baseline.from_arrays(stored.arrays), origin)
         models._hold(Rows.from_arrays(stored.arrays, "window"))
         return models
 
     def stored(self) -> Stored:
         fields: dict[str, Any] = {"progress": asdict(self.progress), "model": None, "origin": None}
         arrays = self.window.rows().arrays("window")
-        if self.in_use:
-            record = self.in_use.record.stored()
+        if self.active:
+            record = self.active.record.stored()
             fields["model"] = record.fields
-            arrays |= record.arrays | self.in_use.baseline.arrays()
-            if self.in_use.origin is not self.in_use.record:
-                origin = self.in_use.origin.stored()
+            arrays |= record.arrays | self.active.baseline.arrays()
+            if self.active.origin is not self.active.record:
+                origin = self.active.origin.stored()
                 fields["origin"] = origin.fields
                 arrays |= {f"origin.{name}": array for name, array in origin.arrays.items()}
         return Stored(fields, arrays)
@@ -100,74 +100,74 @@ class Models:
         since = self.progress.elapsed
         return since is not None and elapsed >= since + (self._refit_seconds or np.inf)
 
-    def finish_phase_one(self, row: int, log: Log) -> None:
+    def finish_phase_one(self, row: int, output: BatchOutput) -> None:
         """Fit the rows that have been collected, or say why more are needed."""
         progress = self.progress
         try:
-            self.accept(fit_baseline(self._settings, self.window.rows()), row, log)
+            self.accept(fit_baseline(self._settings, self.window.rows()), row, output)
         except DataError as error:
             if progress.problem is None:
-                log.event("warning", row, f"Phase I goes on: {error}", {"topic": "phase_one"})
+                output.event("warning", row, f"Phase I goes on: {error}", {"topic": "phase_one"})
             progress.problem, progress.wanted = str(error), progress.rows + max(progress.size // 10, 10)
 
-    def accept(self, fit: Fit, row: int, log: Log, from_file: bool = False) -> None:
+    def accept(self, fit: Fit, row: int, output: BatchOutput, from_file: bool = False) -> None:
         """Make a new model the baseline."""
         model = fit[0]
-        record = self._record(fit, self.progress.reason, row, log)
+        record = self._record(fit, self.progress.reason, row, output)
         self._start_from(record, model, model.window.before_the_stream() if from_file else model.window)
         for topic, warning in self.progress.warnings.items():
-            log.event("warning", row, warning, {"topic": topic})
+            output.event("warning", row, warning, {"topic": topic})
 
-    def refit(self, row: int, elapsed: float, hold: bool, log: Log) -> None:
-        assert self.in_use
+    def refit(self, row: int, elapsed: float, hold: bool, output: BatchOutput) -> None:
+        assert self.active
         progress, rows = self.progress, self.window.rows()[-self._window_rows :]
         progress.rows, progress.elapsed = 0, elapsed
         if hold or not len(rows) or rows.numbers[-1] <= progress.last_fitted:
-            log.tally.refits["held"] += 1
+            output.counters.refits["held"] += 1
             return
-        old = self.in_use
+        old = self.active
         try:
             fit = refit(self._settings, rows, old.model.lags, old.baseline, "outliers" in progress.warnings)
         except DataError as error:
-            log.tally.refits["failed"] += 1
+            output.counters.refits["failed"] += 1
             progress.problem = f"the refit failed, so model {old.record.number} stays: {error}"
-            log.event(
+            output.event(
                 "refit_failed", row, progress.problem, {"model": old.record.number, "recipe": self._recipe}
             )
             return
-        log.tally.refits["fitted"] += 1
+        output.counters.refits["fitted"] += 1
         progress.problem, progress.last_fitted = None, int(rows.numbers[-1])
-        self.in_use = replace(old, record=self._record(fit, "refit", row, log), model=fit[0])
+        self.active = replace(old, record=self._record(fit, "refit", row, output), model=fit[0])
 
-    def rebaseline(self, rows: Rows, row: int, log: Log) -> None:
+    def rebaseline(self, rows: Rows, row: int, output: BatchOutput) -> None:
         """These rows are the new normal. If they are too few, the coming ones join them."""
         size = self.progress.size
-        self.progress, self.in_use = Progress(size, reason="rebaseline", rows=len(rows)), None
+        self.progress, self.active = Progress(size, reason="rebaseline", rows=len(rows)), None
         self._hold(rows)
         if len(rows) >= self._rows_needed:
-            self.finish_phase_one(row, log)
+            self.finish_phase_one(row, output)
 
     def roll_back(self, record: ModelRecord, model: Model) -> None:
         self._start_from(record, model, record.window.before_the_stream())
 
     def _start_from(self, record: ModelRecord, model: Model, window: Rows) -> None:
         with np.errstate(over="ignore", invalid="ignore"):
-            self.in_use = InUse(record, model, Baseline.fit(model.window.values, model.usual), record)
+            self.active = ActiveModel(record, model, Baseline.fit(model.window.values, model.usual), record)
             warnings = {finding.topic: str(finding) for finding in examine(record, model) if finding.serious}
         self.progress = Progress(
             self.progress.size, last_fitted=int(window.numbers[-1]), baseline=record.number, warnings=warnings
         )
         self._hold(window)
 
-    def _record(self, fit: Fit, reason: Reason, row: int, log: Log) -> ModelRecord:
+    def _record(self, fit: Fit, reason: Reason, row: int, output: BatchOutput) -> ModelRecord:
         model, left_out = fit
-        log.tally.models += 1
+        output.counters.models += 1
         record = ModelRecord(
-            number=log.tally.models,
+            number=output.counters.models,
             recipe=self._recipe,
             reason=reason,
             row=row,
-            time=log.time_of(row),
+            time=output.time_of(row),
             variables=self._settings.variables,
             region=model.settings,
             lags=model.lags,
@@ -176,20 +176,20 @@ class Models:
             window=model.window,
             resolution=model.resolution,
         )
-        log.results.models.append(record)
+        output.results.models.append(record)
         what = reason.replace("phase_one", "Phase I") + f" of {self._recipe}" * (self._recipe is not None)
         message = (
             f"model {record.number} ({what}): {len(model.window)} rows, cut-off {model.region.threshold_:.4g}"
         )
         message += f", {len(left_out)} gross outliers left out" * bool(left_out)
-        log.event("model", row, message, record.to_json())
+        output.event("model", row, message, record.to_json())
         return record
 
     @property
     def _rows_left(self) -> int | None:
         """Before the next fit. None if that goes by time, or never comes."""
         progress, every = self.progress, self._settings.refit.every
-        if self.in_use is None:
+        if self.active is None:
             return self.reference_needed - progress.rows
         interval = progress.size if every is None else every.rows
         return interval - progress.rows if interval else None
@@ -204,5 +204,5 @@ class Models:
         return self._settings.refit.window or self.progress.size
 
     def _hold(self, rows: Rows) -> None:
-        capacity = self._window_rows + LEAD_UP if self.in_use else _PATIENCE * self.progress.size
+        capacity = self._window_rows + LEAD_UP if self.active else _PATIENCE * self.progress.size
         self.window = Latest(rows, capacity)

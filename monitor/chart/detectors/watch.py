@@ -5,13 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from monitor.arrays import Bools, Floats
-from monitor.chart import loop
-from monitor.chart.baseline import Baseline
-from monitor.chart.model import Model
+from monitor.chart.detectors import loop
+from monitor.chart.model.baseline import Baseline
+from monitor.chart.model.model import Model
 from monitor.chart.settings import AlertSettings
 
 
-class Scored(NamedTuple):
+class DetectorInput(NamedTuple):
     """Rows as a model saw them. Those that it could not score have NaN for `evidence`."""
 
     values: Floats
@@ -60,7 +60,7 @@ class Watch:
             ]
         )
 
-    def follow(self, scored: Scored, start: int) -> int:
+    def follow(self, scored: DetectorInput, start: int) -> int:
         """Go on from this index. Returns the index of the first row that changes anything below, or n."""
         return loop.follow(*scored, start, self.whole, self.each, self._root, self._limits, self._limits_each)
 

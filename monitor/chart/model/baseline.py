@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 
 from monitor.arrays import Floats
-from monitor.chart.outliers import gauge_steps
+from monitor.chart.model.outliers import gauge_steps
 from monitor.depth.deviations import Deviations
 
 LEVEL_WEIGHT = 1 / 500  # of each row in the slow level that drift is judged on

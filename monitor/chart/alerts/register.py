@@ -4,9 +4,9 @@ from collections import deque
 from dataclasses import dataclass, replace
 from typing import Any
 
-from monitor.chart.batch import rfc3339
-from monitor.chart.events import Alert, AlertKind, Contribution, Event
-from monitor.chart.overview import Episode
+from monitor.chart.input.batch import rfc3339
+from monitor.chart.output.events import Alert, AlertKind, Contribution, Event
+from monitor.chart.output.overview import Episode
 
 _MOST_EPISODES = 1000
 _MOST_TOLD = 6
@@ -33,7 +33,7 @@ class Change:
         return f"{self.kind} {self.cause} {self.recipe or ''}"
 
 
-class Alerts:
+class AlertRegister:
     def __init__(self, state: dict[str, Any] | None = None) -> None:
         state = state or {"count": 0, "open": {}, "ended": []}
         self._count: int = state["count"]

@@ -13,7 +13,7 @@ import numpy as np
 from scipy.special import chdtri
 
 from monitor.arrays import Floats
-from monitor.chart.scores import Scores
+from monitor.chart.model.normal_scores import NormalScores
 from monitor.compiled import kernel
 from monitor.depth.reference import Reference
 
@@ -35,11 +35,11 @@ class Limits:
     far: float  # a length of scores that no run of ordinary rows reaches
 
     @classmethod
-    def fit(cls, reference: Reference, scores: Scores, p_values: Floats) -> Self:
+    def fit(cls, reference: Reference, scores: NormalScores, p_values: Floats) -> Self:
         """From a window's points in time order, and the p-values that they got from the other blocks."""
         points, smoothed, longest = reference.rows, [], 0.0
         for block, others in reference.without_each_block:
-            bounded, lengths = Scores.fit(others).bounded(points)
+            bounded, lengths = NormalScores.fit(others).bounded(points)
             smoothed.append(_smooth(bounded[block] - np.delete(bounded, block, axis=0).mean(axis=0)))
             longest = max(longest, float(lengths[block].max()))
         moments = np.array([part.T @ part for part in smoothed])

@@ -3,16 +3,16 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from monitor.chart.alerts import Change
-from monitor.chart.events import Event, EventType
-from monitor.chart.results import Results
-from monitor.chart.tally import Tally
+from monitor.chart.alerts.register import Change
+from monitor.chart.output.counters import Counters
+from monitor.chart.output.events import Event, EventType
+from monitor.chart.output.results import Results
 
 
 @dataclass(frozen=True)
-class Log:
+class BatchOutput:
     results: Results
-    tally: Tally
+    counters: Counters
     now: float | None = None  # the time for what happens between rows
     changes: list[Change] = field(default_factory=list)  # the line turns them into alerts, in row order
 

@@ -6,12 +6,12 @@ from contextlib import contextmanager
 import numpy as np
 
 from monitor.arrays import Floats
-from monitor.chart.baseline import Baseline
-from monitor.chart.dynamics import choose_lags
-from monitor.chart.findings import blinds
-from monitor.chart.model import Model
-from monitor.chart.rows import Rows
+from monitor.chart.input.rows import Rows
+from monitor.chart.model.baseline import Baseline
+from monitor.chart.model.findings import blinds
+from monitor.chart.model.model import Model
 from monitor.chart.settings import LineSettings
+from monitor.chart.transforms.autoregression import choose_lags
 from monitor.errors import DataError
 
 _CLEANING_ROUNDS = 3  # large outliers can hide smaller ones

@@ -6,15 +6,15 @@ from typing import Any, Literal, Self
 import numpy as np
 
 from monitor.arrays import Bools, Floats, Ints
-from monitor.chart.baseline import usual_range
-from monitor.chart.batch import rfc3339
-from monitor.chart.dynamics import Dynamics
-from monitor.chart.limits import Limits, evidence
-from monitor.chart.outliers import gross_outliers
-from monitor.chart.rows import Rows
-from monitor.chart.scores import Scores
+from monitor.chart.input.batch import rfc3339
+from monitor.chart.input.rows import Rows
+from monitor.chart.model.baseline import usual_range
+from monitor.chart.model.limits import Limits, evidence
+from monitor.chart.model.normal_scores import NormalScores
+from monitor.chart.model.outliers import gross_outliers
 from monitor.chart.settings import RegionSettings
-from monitor.chart.stored import Stored
+from monitor.chart.state import Stored
+from monitor.chart.transforms.autoregression import Autoregression
 from monitor.depth.reference import Reference
 from monitor.region.spacings import p_value_of
 from monitor.region.tolerance import ToleranceRegion
@@ -30,14 +30,14 @@ class Model:
 
     def __init__(self, window: Rows, settings: RegionSettings, lags: int, resolution: Floats) -> None:
         self.window, self.settings, self.lags, self.resolution = window, settings, lags, resolution
-        self.dynamics: Dynamics | None = None
+        self.dynamics: Autoregression | None = None
         self.points = window.values
         if lags:
             gross_rows = gross_outliers(window.values)
-            self.dynamics, self.points = Dynamics.fit(window, lags, gross_rows)
+            self.dynamics, self.points = Autoregression.fit(window, lags, gross_rows)
         reference = Reference(self.points, resolution)
         self.region = region = ToleranceRegion(**dict(settings)).fit(reference)
-        self.scores = Scores.fit(reference)
+        self.scores = NormalScores.fit(reference)
         self.gross = gross_outliers(self.points, self.scores)
         self.usual_points = usual_range(self.points[~self.gross])
         self.usual = usual_range(window.values[~gross_rows]) if lags else self.usual_points

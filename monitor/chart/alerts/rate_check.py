@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.special import betaln, gammaln
 
-from monitor.chart.loop import TALLY_ROWS
-from monitor.chart.model import Model
+from monitor.chart.detectors.loop import TALLY_ROWS
+from monitor.chart.model.model import Model
 
 TALLIES = 10  # that are kept
 _RARE = 1e-4

@@ -1,7 +1,7 @@
 """What a line made of a batch."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from enum import IntEnum
 from typing import TYPE_CHECKING, Any, Self
@@ -9,12 +9,11 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 
 from monitor.arrays import Bools, Floats, Ints
-from monitor.chart.batch import rfc3339
-from monitor.chart.events import Event
+from monitor.chart.input.batch import rfc3339
+from monitor.chart.output.events import Contribution, Event, describe
 
-if TYPE_CHECKING:
-    from monitor.chart.contributions import Flags
-    from monitor.chart.model import ModelRecord
+if TYPE_CHECKING:  # it is slow to import
+    from monitor.chart.model.model import ModelRecord
 
 
 class Status(IntEnum):
@@ -23,6 +22,33 @@ class Status(IntEnum):
     REFERENCE = 2
     MASKED = 3
     INVALID = 4
+
+
+@dataclass(frozen=True)
+class Flags:
+    """Flagged rows of one model, not yet explained."""
+
+    names: tuple[str, ...]
+    explain: Callable[[Floats, Floats], Iterator[tuple[Contribution, ...]]]  # from values and points
+    rows: Ints
+    values: Floats
+    points: Floats
+
+    def events(self, results: "Results") -> Iterator[Event]:
+        at = self.rows - results.first_row
+        columns = self.rows, results.times[at], results.depth[at], results.p_value[at], results.model[at]
+        explained = self.explain(self.values, self.points)
+        for row, time, depth, p_value, model, values, why in zip(
+            *(column.tolist() for column in columns), self.values.tolist(), explained, strict=True
+        ):
+            detail = {
+                "values": dict(zip(self.names, values, strict=True)),
+                "depth": depth,
+                "p_value": p_value,
+                "model": model,
+                "contributions": [vars(each) for each in why],
+            }
+            yield Event("flag", row, time if time == time else None, describe(why), detail)
 
 
 @dataclass(frozen=True)
@@ -39,7 +65,7 @@ class Results:
     alert: Bools  # an out_of_control alert was open
     events: list[Event] = field(default_factory=list)  # in row order; flags are in `flag_events`
     models: list["ModelRecord"] = field(default_factory=list)  # newly fitted, for the store to keep
-    flags: list["Flags"] = field(default_factory=list)
+    flags: list[Flags] = field(default_factory=list)
 
     @classmethod
     def blank(cls, first_row: int, times: Floats) -> Self:

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from monitor.arrays import Bools, Floats, Ints
-from monitor.chart.batch import Batch, Defect
-from monitor.chart.clock import Timing
-from monitor.chart.masks import Masks
-from monitor.chart.rows import Rows
+from monitor.chart.input.batch import Batch, Defect
+from monitor.chart.input.clock import Timing
+from monitor.chart.input.masks import Masks
+from monitor.chart.input.rows import Rows
 from monitor.chart.settings import LineSettings
 
 

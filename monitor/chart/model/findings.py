@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from monitor.arrays import Floats
-from monitor.chart.baseline import long_run_variance, pulled_in
-from monitor.chart.model import Model, ModelRecord
+from monitor.chart.model.baseline import long_run_variance, pulled_in
+from monitor.chart.model.model import Model, ModelRecord
 from monitor.depth.deviations import Deviations
 from monitor.depth.span import Span
 

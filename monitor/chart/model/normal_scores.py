@@ -20,7 +20,7 @@ _UNBOUNDED = 0.95  # the share of normal rows that `bounded` leaves as they are
 
 
 @dataclass(frozen=True)
-class Scores:
+class NormalScores:
     """Whitens the free variables, then bends each coordinate to be about standard normal.
 
     The whitening is symmetric, so coordinate j speaks for variable j, and the squares split a row's distance

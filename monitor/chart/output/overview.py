@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple
 
-from monitor.chart.batch import Defect
-from monitor.chart.events import Alert, AlertKind
+from monitor.chart.input.batch import Defect
+from monitor.chart.output.events import Alert, AlertKind
 from monitor.words import by_reason
 
 LineState = Literal["phase_one", "monitoring", "masked", "alert"]

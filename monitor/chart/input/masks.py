@@ -5,7 +5,7 @@ from contextlib import suppress
 import numpy as np
 
 from monitor.arrays import Bools, Floats
-from monitor.chart.batch import Batch, Defect
+from monitor.chart.input.batch import Batch, Defect
 from monitor.chart.settings import Mask
 
 _LONG_AGO = -1e18

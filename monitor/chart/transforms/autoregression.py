@@ -6,9 +6,9 @@ from typing import Self
 import numpy as np
 
 from monitor.arrays import Bools, Floats, Ints
-from monitor.chart.baseline import usual_range
-from monitor.chart.outliers import gross_outliers
-from monitor.chart.rows import Rows
+from monitor.chart.input.rows import Rows
+from monitor.chart.model.baseline import usual_range
+from monitor.chart.model.outliers import gross_outliers
 from monitor.compiled import kernel
 from monitor.depth.deviations import Deviations
 from monitor.depth.reference import blocks
@@ -24,7 +24,7 @@ _WORTH_IT = 0.95  # of the error without them
 
 
 @dataclass(frozen=True)
-class Dynamics:
+class Autoregression:
     lags: int
     span: Span
     unit: Floats  # (free,)

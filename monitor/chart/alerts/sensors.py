@@ -5,10 +5,9 @@ from collections.abc import Callable
 import numpy as np
 
 from monitor.arrays import Bools, Floats, Ints
-from monitor.chart.alerts import Change
-from monitor.chart.batch import Defect
-from monitor.chart.contributions import describe
-from monitor.chart.events import Contribution
+from monitor.chart.alerts.register import Change
+from monitor.chart.input.batch import Defect
+from monitor.chart.output.events import Contribution, describe
 from monitor.compiled import kernel
 
 _TOGETHER = 500  # rows

@@ -2,17 +2,16 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Literal
+from functools import partial
+from typing import Literal
 
 import numpy as np
 
 from monitor.arrays import Floats, Ints
-from monitor.chart.events import Contribution, Direction, Event
-from monitor.chart.model import Model
-from monitor.chart.rows import Rows
-
-if TYPE_CHECKING:
-    from monitor.chart.results import Results
+from monitor.chart.input.rows import Rows
+from monitor.chart.model.model import Model
+from monitor.chart.output.events import Contribution, Direction
+from monitor.chart.output.results import Flags
 
 LOOK_BACK = 60  # rows in which the start of a fault is sought
 _MOST_NAMED = 5
@@ -21,39 +20,16 @@ _PLAINLY_OUT = 0.25  # for one row, in widths of the usual range
 _OFF_THE_FLAT = 10.0  # as a score
 
 
-@dataclass(frozen=True)
-class Flags:
-    """Flagged rows of one model, not yet explained."""
-
-    names: tuple[str, ...]
-    model: Model
-    rows: Ints
-    values: Floats
-    points: Floats
-
-    def events(self, results: "Results") -> Iterator[Event]:
-        scores = _with_departures(self.model, self.points, self.model.scores.unbounded(self.points))
-        at = self.rows - results.first_row
-        columns = self.rows, results.times[at], results.depth[at], results.p_value[at], results.model[at]
-        columns += (self.values, self.points, scores**2, scores)  # type: ignore[assignment]
-        usual = _Usual.of(self.names, self.model)
-        for row, time, depth, p_value, model, values, points, weights, signs in zip(
-            *(column.tolist() for column in columns), strict=True
-        ):
-            why = usual.explain(weights, signs, values, points)
-            detail = {
-                "values": dict(zip(self.names, values, strict=True)),
-                "depth": depth,
-                "p_value": p_value,
-                "model": model,
-                "contributions": [vars(each) for each in why],
-            }
-            yield Event("flag", row, time if time == time else None, describe(why), detail)
+def flags_of(names: tuple[str, ...], model: Model, rows: Ints, values: Floats, points: Floats) -> Flags:
+    return Flags(names, partial(_behind_flags, names, model), rows, values, points)
 
 
-def describe(contributions: tuple[Contribution, ...]) -> str:
-    more = len(contributions) - 3
-    return "; ".join(map(str, contributions[:3])) + f"; and {more} more" * (more > 0)
+def _behind_flags(
+    names: tuple[str, ...], model: Model, values: Floats, points: Floats
+) -> Iterator[tuple[Contribution, ...]]:
+    """For each of these rows, which the model scored as these points."""
+    scores, usual = _with_departures(model, points, model.scores.unbounded(points)), _Usual.of(names, model)
+    return map(usual.explain, *(table.tolist() for table in (scores**2, scores, values, points)))
 
 
 def behind_alert(names: tuple[str, ...], model: Model, recent: Rows) -> tuple[Contribution, ...]:

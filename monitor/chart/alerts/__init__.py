@@ -1,0 +1,1 @@
+"""Episodes, the variables behind them, acceptance, and what may be learnt."""

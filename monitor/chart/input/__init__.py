@@ -1,0 +1,1 @@
+"""Rows on their way to a chart: batches, the clock, masks and recipes."""

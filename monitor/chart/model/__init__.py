@@ -1,0 +1,1 @@
+"""One fit and its window, what is found in a reference, and the succession of models."""

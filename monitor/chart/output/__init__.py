@@ -1,0 +1,1 @@
+"""Verdicts, events, counters and the overview."""
