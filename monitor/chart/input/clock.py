@@ -11,6 +11,9 @@ from monitor.compiled import kernel
 # Places in the clock's state.
 _NOW, _ELAPSED, _INTERVAL, _LEAP, _LEAP_ROW, _LATE_TIME, _LATE_RUN = range(7)
 _UNREADABLE, _REPEATED, _LATE, _FUTURE = range(7, 11)
+_RUN, _LONGEST_RUN = range(11, 13)  # rows since time last stepped on, and the most that lately shared a time
+_STEPS, _PACE_SECONDS, _PACE_ROWS = range(13, 16)  # a count of ordinary steps, and fading sums over them
+CLOCK_SLOTS = 16
 
 _GAP = 2.5  # usual intervals after which the earlier rows predict nothing
 _SILENCE = 20  # usual intervals
@@ -19,21 +22,36 @@ _SILENCE_WITHOUT_TIMES = 3600.0
 _FIRST_LEAP = 31 * 86400.0  # stands in for a silence until there is a usual interval
 _SET_BACK_AFTER = 5  # late rows running
 
+# Rows that share a coarse time look like a frozen clock, so only a run far longer than usual counts as one.
+_FROZEN_RUNS = 3  # times the longest usual run
+_LEAST_FROZEN_ROWS = 100
+_FIRST_FROZEN_ROWS = 1000  # until runs are known: above ten rows a second with times in whole minutes
+_FIRST_PACE = 1.0  # seconds a row; a guess, for a clock that has never run
+_STEPS_TO_KNOW = 3  # the first run that is seen may be part of one
+_RUN_MEMORY = 0.9999  # a step: with times in whole minutes, it outlasts a weekend of sparse rows
+_PACE_MEMORY = 0.99  # a step
+
 
 class Timing(NamedTuple):
-    elapsed: Floats  # seconds of believed time up to each row; it never falls
+    elapsed: Floats  # seconds up to each row, estimated while the clock is frozen; it never falls
     after_gap: Bools
     silences: Floats  # for each: the row that proved it, the row that ended it, its first and its last time
 
 
 class Clock:
     """Believes a time that steps on. A leap is believed once the next row follows it, and so is a step back
-    once several have."""
+    once several have.
+
+    While the times are frozen or unreadable, elapsed time goes on at the usual pace for each row, so that
+    masks still settle and refits still fall due.
+    """
 
     def __init__(self, state: Floats | None = None) -> None:
-        self.state = np.zeros(11) if state is None else state.copy()
+        self.state = np.zeros(CLOCK_SLOTS)
         if state is None:
             self.state[[_NOW, _LEAP]] = np.nan
+        else:
+            self.state[: len(state)] = state  # earlier releases stored only the first 11
 
     @property
     def now(self) -> float | None:
@@ -42,7 +60,8 @@ class Clock:
 
     @property
     def problems(self) -> dict[str, int]:
-        return dict(zip(TIME_PROBLEMS, map(int, self.state[_UNREADABLE:].tolist()), strict=True))
+        counts = self.state[_UNREADABLE : _FUTURE + 1].tolist()
+        return dict(zip(TIME_PROBLEMS, map(int, counts), strict=True))
 
     @property
     def usual_silence(self) -> float:
@@ -51,9 +70,12 @@ class Clock:
         return max(_SILENCE * interval, _LEAST_SILENCE) if interval else _SILENCE_WITHOUT_TIMES
 
     def elapsed_at(self, time: float) -> float:
-        """What `Timing.elapsed` would come to, if this time were believed."""
+        """About what `Timing.elapsed` would come to, if this time were believed."""
         step = time - self.state[_NOW]
-        return float(self.state[_ELAPSED] + (step if step > 0 else 0))
+        if not step > 0:
+            frozen = self.state[_RUN] >= _LEAST_FROZEN_ROWS and self.state[_RUN] >= _frozen_after(self.state)
+            step = _pace(self.state) if frozen else 0
+        return float(self.state[_ELAPSED] + step)
 
     def advance(self, times: Floats, first_row: int, has_times: bool, silence: float | None) -> Timing:
         """`silence` is the shortest to report, or None for the usual one."""
@@ -73,7 +95,7 @@ def _advance(
         if time != time:
             state[_UNREADABLE] += has_times
         elif state[_NOW] != state[_NOW]:
-            state[_NOW] = time
+            state[_NOW], state[_RUN] = time, 0
         elif time == leap:
             state[_REPEATED] += 1
         else:
@@ -102,6 +124,9 @@ def _advance(
                 state[_LATE_TIME] = time
                 if state[_LATE_RUN] >= _SET_BACK_AFTER:
                     state[_NOW], state[_LATE_RUN] = time, 0
+        state[_RUN] += 1
+        if state[_RUN] > _frozen_after(state):
+            state[_ELAPSED] += _pace(state)
         elapsed[i] = state[_ELAPSED]
     return elapsed, after_gap, silences[:found]
 
@@ -109,7 +134,31 @@ def _advance(
 @kernel(nogil=False)
 def _step_to(state: Floats, time: float) -> None:
     step, interval = time - state[_NOW], state[_INTERVAL]
+    run, frozen_after = state[_RUN], _frozen_after(state)
+    frozen = run > frozen_after
+    # The rows of a freeze have had their time. To count it again would cut short a mask's settling.
+    state[_ELAPSED] += max(step - (run - 1) * _pace(state), 0.0) if frozen else step
+    if run and step <= _GAP * interval:
+        # Bounded, since a clock that stood still and then went on from there also ends in an ordinary step.
+        usual_run = min(run, max(frozen_after, _FIRST_FROZEN_ROWS))
+        state[_LONGEST_RUN] = max(usual_run, _RUN_MEMORY * state[_LONGEST_RUN])
+        if not frozen:
+            state[_STEPS] += 1
+            state[_PACE_SECONDS] = _PACE_MEMORY * state[_PACE_SECONDS] + step
+            state[_PACE_ROWS] = _PACE_MEMORY * state[_PACE_ROWS] + run
     # Quick to rise and slow to fall, so that the pauses between bursts of rows count as usual.
     state[_INTERVAL] = min(max(step, 0.97 * interval), 1.5 * interval) if interval else step
-    state[_ELAPSED] += step
-    state[_NOW], state[_LATE_RUN] = time, 0
+    state[_NOW], state[_LATE_RUN], state[_RUN] = time, 0, 0
+
+
+@kernel(nogil=False, _nrt=False)
+def _frozen_after(state: Floats) -> float:
+    """How many rows may go by without a step in time."""
+    least = _LEAST_FROZEN_ROWS if state[_STEPS] >= _STEPS_TO_KNOW else _FIRST_FROZEN_ROWS
+    return float(max(_FROZEN_RUNS * state[_LONGEST_RUN], least))
+
+
+@kernel(nogil=False, _nrt=False)
+def _pace(state: Floats) -> float:
+    """The usual seconds for each row."""
+    return float(state[_PACE_SECONDS] / state[_PACE_ROWS]) if state[_STEPS] else _FIRST_PACE
