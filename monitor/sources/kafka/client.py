@@ -5,7 +5,7 @@ from typing import Any
 
 from confluent_kafka import Consumer, KafkaError, KafkaException
 
-from monitor.sources.kafka.settings import KafkaSettings
+from monitor.sources.kafka.settings import KafkaOptions
 
 PATIENCE = 5.0  # seconds, for a broker's answer
 CHECK_EVERY = 10.0  # seconds between looks at a topic, which also notice a broker that hangs
@@ -23,7 +23,7 @@ class NoTopicError(ConnectionError):
     pass
 
 
-def client_config(settings: KafkaSettings) -> dict[str, Any]:
+def client_config(settings: KafkaOptions) -> dict[str, Any]:
     """librdkafka's settings, or `ConfigError` if a secret or a certificate cannot be read."""
     protocol = "ssl" if settings.tls else "plaintext"
     config: dict[str, Any] = {
@@ -66,7 +66,7 @@ def explain(error: KafkaError | Exception) -> str:
 class Reader:
     """A consumer that commits nothing, and remembers what went wrong with its connections."""
 
-    def __init__(self, settings: KafkaSettings, own: dict[str, Any] | None = None) -> None:
+    def __init__(self, settings: KafkaOptions, own: dict[str, Any] | None = None) -> None:
         self.has_controller = False  # without one, as in a mock cluster, admin requests only time out
         self._faults = faults = list[KafkaError]()
         self.consumer = Consumer(

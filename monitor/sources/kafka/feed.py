@@ -11,7 +11,7 @@ from confluent_kafka.admin import AdminClient
 from monitor.errors import ConfigError
 from monitor.sources.kafka.client import CHECK_EVERY, PATIENCE, Reader, client_config, explain
 from monitor.sources.kafka.merge import Merge, Message
-from monitor.sources.kafka.settings import KafkaSettings
+from monitor.sources.kafka.settings import KafkaOptions
 from monitor.sources.kafka.tap import OLDEST, Fetch, Tap
 from monitor.sources.live import Backoff, Link
 
@@ -27,7 +27,7 @@ class Feed:
     """Lines that keep up share the front lane. Those that are behind share the back one until they have
     caught up, so a new line's backlog never holds up the others."""
 
-    def __init__(self, settings: KafkaSettings) -> None:
+    def __init__(self, settings: KafkaOptions) -> None:
         client_config(settings)  # a missing secret fails the line, instead of being tried for ever
         self.settings, self.link = settings, Link(settings.place)
         self.lock = threading.RLock()  # guards the lanes' taps and offsets
@@ -219,7 +219,7 @@ class _Lane:
         return found
 
 
-def _topic_id(settings: KafkaSettings, reader: Reader) -> str | None:
+def _topic_id(settings: KafkaOptions, reader: Reader) -> str | None:
     """None where the broker does not tell."""
     if not reader.has_controller:
         return None

@@ -14,7 +14,7 @@ from confluent_kafka.cimpl import NewTopic
 
 from monitor.errors import ConfigError
 from monitor.sources.kafka.client import CHECK_EVERY, PATIENCE, NoTopicError, Reader, client_config, explain
-from monitor.sources.kafka.settings import KafkaSettings
+from monitor.sources.kafka.settings import KafkaOptions
 from monitor.sources.kafka.state_topic import StatePartition, Writer
 from monitor.sources.live import Backoff, Link
 
@@ -32,7 +32,7 @@ log = logging.getLogger(__name__)
 class Member:
     """`replica` is any text that differs between processes."""
 
-    def __init__(self, settings: KafkaSettings, replica: str) -> None:
+    def __init__(self, settings: KafkaOptions, replica: str) -> None:
         client_config(settings)  # a missing secret fails the line, instead of being tried for ever
         self.link = Link(f"Kafka group {settings.group_id} at {', '.join(settings.brokers)}")
         self.answered = False  # the group has said what it owns, or could not be reached
@@ -135,7 +135,7 @@ class Member:
         self.answered = True
 
 
-def _create_state_topic(settings: KafkaSettings, reader: Reader) -> None:
+def _create_state_topic(settings: KafkaOptions, reader: Reader) -> None:
     partitions = reader.partitions(settings.topic)
     admin, name = AdminClient(client_config(settings)), settings.state_topic
     if not reader.has_controller:
@@ -160,7 +160,7 @@ def _when_created(reader: Reader, topic: str) -> int:
     return reader.partitions(topic)
 
 
-def _warn_unless_compacted(settings: KafkaSettings) -> None:
+def _warn_unless_compacted(settings: KafkaOptions) -> None:
     with suppress(KafkaException, ConfigError):  # not every user may ask
         admin, topic = AdminClient(client_config(settings)), ConfigResource("topic", settings.state_topic)
         policy = (

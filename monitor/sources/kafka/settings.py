@@ -9,8 +9,7 @@ from monitor.chart.input.batch import Columns
 from monitor.secrets import OptionalTls, Secret
 from monitor.settings import Duration, Name, Names
 from monitor.sources.cells.settings import CellSettings
-from monitor.sources.live import require_extra
-from monitor.sources.protocol import Conflict, NamedSourceSettings, Position, Source
+from monitor.sources.protocol import Conflict, NamedSourceSettings
 
 ANY_KEY = "*"
 _ADDRESS = re.compile(r"(?:[\w.-]+|\[[\da-fA-F:.]+\])(?::(\d{1,5}))?")
@@ -25,8 +24,8 @@ def _legal(name: str) -> str:
 _KafkaName = Annotated[Name, AfterValidator(_legal)]
 
 
-class KafkaSettings(CellSettings, NamedSourceSettings):
-    """Rows from a Kafka topic. Replicas that run the same files share the lines among them."""
+class KafkaOptions(CellSettings, NamedSourceSettings):
+    """All of `KafkaSettings` but `open`, so that the modules that read these keys need not import it."""
 
     type: Literal["kafka"]
     brokers: Annotated[Names, Field(min_length=1)]
@@ -85,11 +84,3 @@ class KafkaSettings(CellSettings, NamedSourceSettings):
         if self.password and not self.username:
             found.append((("password",), "needs `username`; add it"))
         return found
-
-    def open(self, columns: Columns, position: Position | None = None, *, passive: bool = False) -> Source:
-        """On its own, in no consumer group. The service opens a line's source through its `Replica`."""
-        require_extra("kafka", "confluent_kafka")
-        from monitor.sources.kafka.feed import Feed
-        from monitor.sources.kafka.source import KafkaSource
-
-        return KafkaSource(self, columns, position, Feed(self), self._line, passive=passive)

@@ -10,7 +10,7 @@ from monitor.chart.output.results import Results
 from monitor.errors import DataError, RunError
 from monitor.sources.kafka.feed import Feed
 from monitor.sources.kafka.merge import Message
-from monitor.sources.kafka.settings import KafkaSettings
+from monitor.sources.kafka.settings import KafkaOptions
 from monitor.sources.kafka.tap import Cursor, Tap
 from monitor.sources.live import Complaints, Spelling
 from monitor.sources.protocol import Position, SourceStatus
@@ -25,7 +25,7 @@ class KafkaSource:
 
     def __init__(
         self,
-        settings: KafkaSettings,
+        settings: KafkaOptions,
         columns: Columns,
         position: Position | None,
         feed: Feed,

@@ -11,13 +11,13 @@ from confluent_kafka import OFFSET_BEGINNING, KafkaError, KafkaException, Produc
 
 from monitor.errors import ConfigError
 from monitor.sources.kafka.client import PATIENCE, Reader, client_config, explain
-from monitor.sources.kafka.settings import KafkaSettings
+from monitor.sources.kafka.settings import KafkaOptions
 
 
 class Writer:
     """One producer for all of a group's lines, so that their commits share requests."""
 
-    def __init__(self, settings: KafkaSettings) -> None:
+    def __init__(self, settings: KafkaOptions) -> None:
         self.fatal: KafkaError | None = None
         self._topic, self._timeout = settings.state_topic, max(settings.session_timeout, PATIENCE)
         own = {
@@ -83,9 +83,7 @@ class StatePartition:
     Its methods raise `ConnectionError`.
     """
 
-    def __init__(
-        self, settings: KafkaSettings, number: int, writer: Writer, held: Callable[[], bool]
-    ) -> None:
+    def __init__(self, settings: KafkaOptions, number: int, writer: Writer, held: Callable[[], bool]) -> None:
         self.held = held
         self._settings, self._number, self._writer = settings, number, writer
         self._view: Callable[[], _View | None] = lambda: None

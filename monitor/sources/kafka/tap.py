@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from monitor.sources.kafka.merge import Message
-from monitor.sources.kafka.settings import ANY_KEY, KafkaSettings
+from monitor.sources.kafka.settings import ANY_KEY, KafkaOptions
 
 OLDEST = -2  # Kafka's own number for the beginning, wherever that is now
 _MOST_MESSAGES = 5000
@@ -44,7 +44,7 @@ class Tap:
 
     def __init__(
         self,
-        settings: KafkaSettings,
+        settings: KafkaOptions,
         line: str | None,
         cursor: Cursor | None,
         neighbours: Callable[[], Collection[bytes]],

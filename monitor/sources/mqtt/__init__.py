@@ -1,5 +1,17 @@
 """Rows from an MQTT broker: a JSON row a message, one tag a topic, or Sparkplug B."""
 
-from monitor.sources.mqtt.settings import MqttSettings
+from monitor.chart.input.batch import Columns
+from monitor.sources.live import require_extra
+from monitor.sources.mqtt.settings import MqttOptions
+from monitor.sources.protocol import Position, Source
 
-__all__ = ["MqttSettings"]
+
+class MqttSettings(MqttOptions):
+    """Give one of `topic`, `tags` and `sparkplug`."""
+
+    def open(self, columns: Columns, position: Position | None = None, *, passive: bool = False) -> Source:
+        require_extra("mqtt", "paho.mqtt", *["google.protobuf"] * bool(self.sparkplug))
+        from monitor.sources.mqtt.source import MqttSource
+
+        ours = position if position and position.get("type") == "mqtt" and not passive else {}
+        return MqttSource(self, columns, ours, passive)

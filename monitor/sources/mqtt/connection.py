@@ -25,7 +25,7 @@ from paho.mqtt.subscribeoptions import SubscribeOptions
 from monitor.errors import ConfigError
 from monitor.sources.live import Backoff, Link
 from monitor.sources.mqtt.client import Message, QuickClient
-from monitor.sources.mqtt.settings import MqttSettings
+from monitor.sources.mqtt.settings import MqttOptions
 
 _KEEPALIVE = 30  # seconds, as are the next two
 _HANDSHAKE = 15.0
@@ -39,7 +39,7 @@ _Selector = getattr(selectors, "PollSelector", selectors.SelectSelector)  # sele
 
 
 class Connection:
-    def __init__(self, settings: MqttSettings, client_id: str, obsolete: list[str], passive: bool) -> None:
+    def __init__(self, settings: MqttOptions, client_id: str, obsolete: list[str], passive: bool) -> None:
         """`obsolete` are topics that the session may still be subscribed to."""
         self.link = Link(settings.place)
         self.obsolete = obsolete

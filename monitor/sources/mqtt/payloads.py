@@ -13,7 +13,7 @@ from monitor.sources.cells.paths import decode
 from monitor.sources.join import Join, Reading, is_good
 from monitor.sources.live import Complaints, Spelling
 from monitor.sources.mqtt.client import Message
-from monitor.sources.mqtt.settings import MqttSettings
+from monitor.sources.mqtt.settings import MqttOptions
 from monitor.sources.records import ABSENT, Decoder, json_records, lookup
 
 Sift = Callable[[Sequence[Message], Floats], Bools]
@@ -37,7 +37,7 @@ class Payloads(Protocol):
 class JsonRows:
     dropped = 0  # a malformed message is a malformed row
 
-    def __init__(self, settings: MqttSettings, columns: Columns, state: dict[str, Any]) -> None:
+    def __init__(self, settings: MqttOptions, columns: Columns, state: dict[str, Any]) -> None:
         self._decoder = Decoder(columns, settings, state)
         self._complaints = Complaints(settings.place)
         self._spelling = Spelling(settings.place, columns)
@@ -69,7 +69,7 @@ class JsonRows:
 
 
 class TagRows:
-    def __init__(self, settings: MqttSettings, columns: Columns, state: dict[str, Any]) -> None:
+    def __init__(self, settings: MqttOptions, columns: Columns, state: dict[str, Any]) -> None:
         self.dropped = 0
         self._settings = settings
         self._decoder = Decoder(columns, settings, state.get("times"))

@@ -10,8 +10,8 @@ from monitor.secrets import OptionalTls, Secret
 from monitor.settings import Duration, Name, Names, Settings, text_or
 from monitor.sources.cells.settings import CellSettings
 from monitor.sources.join import JoinSettings
-from monitor.sources.live import require_extra, tag_conflicts
-from monitor.sources.protocol import Conflict, Position, Source, SourceSettings
+from monitor.sources.live import tag_conflicts
+from monitor.sources.protocol import Conflict, SourceSettings
 
 SPARKPLUG = "spBv1.0"
 
@@ -52,8 +52,8 @@ class SparkplugSettings(Settings):
     """Whether to ask the node for a new birth when its aliases are not known or a message was missed."""
 
 
-class MqttSettings(SourceSettings, CellSettings, JoinSettings):
-    """Give one of `topic`, `tags` and `sparkplug`."""
+class MqttOptions(SourceSettings, CellSettings, JoinSettings):
+    """All of `MqttSettings` but `open`, so that the modules that read these keys need not import it."""
 
     type: Literal["mqtt"]
     host: Name
@@ -124,10 +124,3 @@ class MqttSettings(SourceSettings, CellSettings, JoinSettings):
             ((key,), "is for `tags`, and does nothing here; remove it")
             for key in sorted(idle & self.model_fields_set)
         ]
-
-    def open(self, columns: Columns, position: Position | None = None, *, passive: bool = False) -> Source:
-        require_extra("mqtt", "paho.mqtt", *["google.protobuf"] * bool(self.sparkplug))
-        from monitor.sources.mqtt.source import MqttSource
-
-        ours = position if position and position.get("type") == "mqtt" and not passive else {}
-        return MqttSource(self, columns, ours, passive)

@@ -14,7 +14,7 @@ from monitor.sources.mqtt.client import Message
 from monitor.sources.mqtt.connection import Connection
 from monitor.sources.mqtt.payloads import JsonRows, Payloads, TagRows
 from monitor.sources.mqtt.repeats import Repeats
-from monitor.sources.mqtt.settings import MqttSettings
+from monitor.sources.mqtt.settings import MqttOptions
 from monitor.sources.protocol import Position, SourceStatus
 from monitor.sources.records import Decoder
 
@@ -23,7 +23,7 @@ _FIRST_TRY = 3.0  # seconds
 
 
 class MqttSource:
-    def __init__(self, settings: MqttSettings, columns: Columns, position: Position, passive: bool) -> None:
+    def __init__(self, settings: MqttOptions, columns: Columns, position: Position, passive: bool) -> None:
         self._settings, self._passive = settings, passive
         # A line that only looks has a session of its own. 23 letters and digits suit every broker.
         self._own_id: str = position.get("client_id") or f"depthmonitor{secrets.token_hex(6)[:11]}"
@@ -106,7 +106,7 @@ class MqttSource:
         return new
 
 
-def _what_is_read(settings: MqttSettings, columns: Columns) -> list[str]:
+def _what_is_read(settings: MqttOptions, columns: Columns) -> list[str]:
     """Held values and aliases are taken from a position only while this is the same."""
     form = "sparkplug" if settings.sparkplug else "tags" if settings.tags else "rows"
     reads = [form, *settings.subscriptions, *settings.tags, *columns.variables]

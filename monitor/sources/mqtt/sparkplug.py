@@ -15,7 +15,7 @@ from monitor.sources.live import Complaints
 from monitor.sources.mqtt import protobuf
 from monitor.sources.mqtt.client import Message
 from monitor.sources.mqtt.payloads import Sift
-from monitor.sources.mqtt.settings import SPARKPLUG, MqttSettings
+from monitor.sources.mqtt.settings import SPARKPLUG, MqttOptions
 
 _NUMBERED = ("NBIRTH", "NDATA", "DBIRTH", "DDATA", "DDEATH")
 _REBIRTH_EVERY = 5.0
@@ -26,7 +26,7 @@ log = logging.getLogger(__name__)
 class SparkplugRows:
     def __init__(
         self,
-        settings: MqttSettings,
+        settings: MqttOptions,
         columns: Columns,
         state: dict[str, Any],
         publish: Callable[[str, bytes], None],

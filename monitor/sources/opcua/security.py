@@ -11,7 +11,7 @@ from cryptography import x509
 from cryptography.hazmat.primitives import serialization
 
 from monitor.errors import ConfigError
-from monitor.sources.opcua.settings import OpcuaSettings, Security
+from monitor.sources.opcua.settings import OpcuaOptions, Security
 
 T = TypeVar("T")
 
@@ -24,7 +24,7 @@ class Credentials:
     application_uri: str = "urn:depth-monitor"
 
     @classmethod
-    def read(cls, settings: OpcuaSettings) -> Self:
+    def read(cls, settings: OpcuaOptions) -> Self:
         """As the files and the environment are now, or `ConfigError`."""
         password = settings.password.reveal() if settings.password else None
         if settings.security is None:

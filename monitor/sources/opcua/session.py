@@ -18,7 +18,7 @@ from monitor.errors import ConfigError, RunError
 from monitor.sources.live import Backoff, Complaints, Inbox, Link
 from monitor.sources.opcua.sampling import Change, Report
 from monitor.sources.opcua.security import Credentials
-from monitor.sources.opcua.settings import OpcuaSettings
+from monitor.sources.opcua.settings import OpcuaOptions
 
 _PUBLISHING = 0.1
 _NODE_QUEUE = 1000  # with a server's default of 1, all but the last change between two reports are lost
@@ -41,7 +41,7 @@ logging.getLogger("asyncua").setLevel(logging.CRITICAL)
 
 
 class Session:
-    def __init__(self, settings: OpcuaSettings) -> None:
+    def __init__(self, settings: OpcuaOptions) -> None:
         Credentials.read(settings)  # what is missing at the start is a mistake in the config
         self.link = Link(settings.url)
         self.reports: Inbox[Report] = Inbox(_MOST_REPORTS, _MOST_CHANGES)

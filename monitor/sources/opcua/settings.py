@@ -11,8 +11,8 @@ from monitor.secrets import Secret
 from monitor.settings import Duration, LocalPath, Name, Settings
 from monitor.sources.cells.settings import CellSettings
 from monitor.sources.join import Hold
-from monitor.sources.live import require_extra, tag_conflicts
-from monitor.sources.protocol import Conflict, Position, Source, SourceSettings
+from monitor.sources.live import tag_conflicts
+from monitor.sources.protocol import Conflict, SourceSettings
 
 _NODE_ID = re.compile(r"(ns=\d{1,5};|nsu=[^;]+;)?(i=\d{1,10}|s=.+|g=[0-9A-Fa-f-]{36}|b=.+)")
 
@@ -39,7 +39,9 @@ class Security(Settings):
     mode: Literal["SignAndEncrypt", "Sign"] = "SignAndEncrypt"
 
 
-class OpcuaSettings(SourceSettings, CellSettings):
+class OpcuaOptions(SourceSettings, CellSettings):
+    """All of `OpcuaSettings` but `open`, so that the modules that read these keys need not import it."""
+
     type: Literal["opcua"]
     url: str
     """Such as opc.tcp://plc-7:4840."""
@@ -86,9 +88,3 @@ class OpcuaSettings(SourceSettings, CellSettings):
             for key in ("date_order", "time_unit")
             if getattr(self, key)
         ]
-
-    def open(self, columns: Columns, position: Position | None = None, *, passive: bool = False) -> Source:
-        require_extra("opcua", "asyncua")
-        from monitor.sources.opcua.source import OpcuaSource
-
-        return OpcuaSource(self, columns, position or {})

@@ -7,14 +7,14 @@ from monitor.chart.output.results import Results
 from monitor.sources.join import Join, JoinSettings
 from monitor.sources.opcua.sampling import OnInterval, OnTrigger
 from monitor.sources.opcua.session import Session
-from monitor.sources.opcua.settings import OpcuaSettings
+from monitor.sources.opcua.settings import OpcuaOptions
 from monitor.sources.protocol import Position, SourceStatus
 
 _FIRST_TRY = 3.0  # seconds
 
 
 class OpcuaSource:
-    def __init__(self, settings: OpcuaSettings, columns: Columns, position: Position) -> None:
+    def __init__(self, settings: OpcuaOptions, columns: Columns, position: Position) -> None:
         self._input = {"type": "opcua", "url": settings.url, "trigger": settings.trigger}
         state = position["sampling"] if self._input.items() <= position.items() else {}
         holding = JoinSettings().model_copy(update={"hold": settings.hold})
