@@ -9,22 +9,23 @@ import numpy as np
 from monitor.chart.alerts.register import AlertRegister, Change
 from monitor.chart.alerts.sensors import Unreadable
 from monitor.chart.alerts.silence import Silence
-from monitor.chart.chart import Chart
+from monitor.chart.chart import BACK_AT_BASELINE, Chart
 from monitor.chart.input.batch import Batch
-from monitor.chart.input.clock import Clock, Timing
+from monitor.chart.input.clock import CLOCK_SLOTS, Clock, Timing
 from monitor.chart.input.masks import Masks
+from monitor.chart.input.recipes import IDLE_ROWS, next_to_retire
 from monitor.chart.input.rows import Rows
 from monitor.chart.input.screen import Screened, screen
 from monitor.chart.model.model import ModelRecord
 from monitor.chart.output.batch_output import BatchOutput
 from monitor.chart.output.counters import Counters
+from monitor.chart.output.events import Event
 from monitor.chart.output.overview import LineState, Overview, describe_skipped
 from monitor.chart.output.results import Results, Status
 from monitor.chart.settings import LineSettings
-from monitor.chart.state import Stored
+from monitor.chart.state import VERSION, StateError, Stored, migrated
 from monitor.errors import DataError, InputError, near_matches
 
-_IDLE_ROWS = 100  # of other recipes, after which a recipe's alerts end
 _LEAST_SKIPPED = 20  # rows, before they are named as what holds up Phase I
 
 
@@ -68,8 +69,10 @@ class Line:
     def charts(self) -> list[Chart]:
         return list(self._charts.values())
 
-    def process(self, batch: Batch) -> Results:
-        first, output = self.rows, self._output(batch)
+    def process(self, batch: Batch, *, is_replay: bool = False) -> Results:
+        """With `is_replay`, no model is made or changed."""
+        first = self.rows
+        output = BatchOutput(Results.blank(first, batch.times), self._counters, is_replay=is_replay)
         if not len(batch):
             return output.results
         timing = self._clock.advance(batch.times, first, bool(self.settings.time), self._silence.limit)
@@ -77,12 +80,12 @@ class Line:
         self._count(batch, screened, timing, output)
         for recipe, rows, elapsed in screened.runs():
             if recipe is not None:
-                self._retire_idle(recipe, rows, output)
-            if chart := self._chart(recipe, int(rows.numbers[0]), output):
-                chart.take(rows, elapsed, output)
-                self._place.recipe = recipe
-            else:
-                self._counters.skipped["recipe_limit"] += len(rows)
+                self._pause_idle(recipe, rows, output)
+                if refused := self._make_room(recipe, rows, output):
+                    self._counters.skipped["recipe_limit"] += refused
+                    rows, elapsed = rows[refused:], elapsed[refused:]
+            if len(elapsed):
+                self._chart(recipe).take(rows, elapsed, output)
         self._counters.rows += len(batch)
         return self._finish(output)
 
@@ -113,9 +116,10 @@ class Line:
                 "give more rows, or lower `region.coverage`"
             )
         for recipe, rows in references.items():
-            if len(rows) >= needed and (chart := self._chart(recipe, self.rows, output)):
-                chart.fit_reference(rows, output)
-                self._place.recipe = recipe
+            if len(rows) >= needed and self._has_room(recipe):
+                self._chart(recipe).fit_reference(rows, output)
+            elif len(rows) >= needed:
+                self._refuse(str(recipe), self.rows, output)
         return self._finish(output)
 
     def silence(self, seconds: float) -> Results:
@@ -199,7 +203,8 @@ class Line:
     def state(self) -> Stored:
         charts = [chart.stored() for chart in self._charts.values()]
         fields: dict[str, Any] = {
-            "tally": asdict(self._counters),
+            "version": VERSION,
+            "counters": asdict(self._counters),
             "alerts": self._alerts.state(),
             "place": asdict(self._place),
             "masks": dict(self._masks.last),
@@ -212,33 +217,73 @@ class Line:
             "unreadable": self._unreadable.counts.copy(),
         }
         for index, chart in enumerate(charts):
-            arrays |= {f"{index}/{name}": array for name, array in chart.arrays.items()}
+            arrays |= chart.prefixed(f"{index}/")
         return Stored(fields, arrays)
 
     @classmethod
     def restore(cls, settings: LineSettings, stored: Stored) -> Self:
         """`settings` may differ from the stored line's in whatever needs no new Phase I."""
-        line, fields, arrays = cls(settings), deepcopy(stored.fields), stored.arrays
-        line._counters, line._alerts = Counters(**fields["tally"]), AlertRegister(fields["alerts"])
-        line._clock, line._place = Clock(arrays["clock"]), _Place(**fields["place"])
-        line._masks, line._silence = (
-            Masks(settings.masks, fields["masks"]),
-            Silence(settings, fields["silence"]),
-        )
-        line._unreadable = Unreadable(
-            settings.variables, settings.alerts.unreadable_rows, arrays["unreadable"], fields["unreadable"]
-        )
-        for index, chart in enumerate(fields["charts"]):
-            own = {name.partition("/")[2]: a for name, a in arrays.items() if name.startswith(f"{index}/")}
-            line._charts[chart["recipe"]] = Chart.restore(settings, Stored(chart, own))
-        if settings.recipe and len(line._charts) < settings.recipe.limit:
-            line._place.refused = None
+        line = cls(settings)
+        try:
+            line._load(migrated(stored))
+        except (KeyError, TypeError) as error:
+            raise StateError(f"a field is missing or unknown ({error})") from None
         return line
 
-    def _output(self, batch: Batch | None = None) -> BatchOutput:
-        if batch is None:
-            return BatchOutput(Results.blank(self.rows, np.empty(0)), self._counters, self._clock.now)
-        return BatchOutput(Results.blank(self.rows, batch.times), self._counters)
+    def _load(self, stored: Stored) -> None:
+        settings, fields = self.settings, stored.fields
+        self._counters, self._alerts = Counters(**fields["counters"]), AlertRegister(fields["alerts"])
+        self._clock, self._place = Clock(stored.array("clock", (CLOCK_SLOTS,))), _Place(**fields["place"])
+        self._masks = Masks(settings.masks, fields["masks"])
+        self._silence = Silence(settings, fields["silence"])
+        counts = stored.array("unreadable", self._unreadable.counts.shape)
+        self._unreadable = Unreadable(
+            settings.variables, settings.alerts.unreadable_rows, counts, fields["unreadable"]
+        )
+        for index, chart in enumerate(fields["charts"]):
+            self._charts[chart["recipe"]] = Chart.restore(settings, stored.part(chart, f"{index}/"))
+        if settings.recipe and len(self._charts) < settings.recipe.limit:
+            self._place.refused = None
+
+    def take_over(self, journal: Batch | None, logged: list[Event] | None) -> Results:
+        """Go through the journal of a state that an earlier version left, and carry its alerts on.
+
+        Today's rules may see other alerts in those rows than were reported. What was `logged` since the
+        checkpoint stands, if it is known.
+        """
+        reported = AlertRegister(self._alerts.state())
+        for chart in self._charts.values():
+            chart.adopt(reported.open)
+        if journal:
+            first, events = self.rows, logged or []
+            for event in events:
+                if event.type == "rollback" and event.detail["note"] == BACK_AT_BASELINE:
+                    self.process(journal[self.rows - first : event.row + 1 - first], is_replay=True)
+                    self._charts[event.detail["recipe"]].return_to_baseline(event.row, self._output())
+            self.process(journal[self.rows - first :], is_replay=True)
+        if journal and logged is not None:
+            reported.replay((event for event in logged if event.type != "rollback"), self._alerts.open)
+            self._alerts = reported
+            for chart in self._charts.values():
+                chart.adopt(reported.open)
+        output = self._output()
+        for chart in self._charts.values():
+            if self.rows < chart.last_row + IDLE_ROWS or chart.recipe == self._place.recipe:
+                chart.update_alerts(self._clock.elapsed, output)
+            else:
+                chart.pause(self.rows, "the recipe is not running", output)
+        return self._finish(output)
+
+    def verify_models(self) -> Results:
+        """After a restart. A model that no longer fits as its stored figures say gets a new number."""
+        output = self._output()
+        for chart in self._charts.values():
+            chart.verify_model(output)
+        return output.results
+
+    def _output(self) -> BatchOutput:
+        """For what happens between rows."""
+        return BatchOutput(Results.blank(self.rows, np.empty(0)), self._counters, self._clock.now)
 
     def _count(self, batch: Batch, screened: Screened, timing: Timing, output: BatchOutput) -> None:
         """What follows from the rows that no chart gets, and from the rows that did not come."""
@@ -253,31 +298,55 @@ class Line:
         output.changes.extend(self._unreadable.follow(numbers, defects))
         self._place.masked = running is not None and not running[-1]
 
-    def _chart(self, recipe: str | None, row: int, output: BatchOutput) -> Chart | None:
+    def _chart(self, recipe: str | None) -> Chart:
+        """It becomes the recipe that ran last."""
         if recipe not in self._charts:
-            assert self.settings.recipe and recipe is not None
-            if len(self._charts) >= self.settings.recipe.limit:
-                if self._place.refused is None:
-                    self._place.refused = recipe
-                    output.event("warning", row, self._over_the_limit(recipe), {"topic": "recipe_limit"})
-                return None
             self._charts[recipe] = Chart(self.settings, recipe)
+        self._place.recipe = recipe
         return self._charts[recipe]
+
+    def _has_room(self, recipe: str | None) -> bool:
+        return (
+            recipe in self._charts
+            or not self.settings.recipe
+            or len(self._charts) < self.settings.recipe.limit
+        )
+
+    def _make_room(self, recipe: str, rows: Rows, output: BatchOutput) -> int:
+        """Returns how many of these rows come before there is room for their recipe."""
+        if self._has_room(recipe):
+            return 0
+        idle, first_row = next_to_retire(self.settings, self._charts.values())
+        refused = len(rows) if output.is_replay else int(rows.numbers.searchsorted(first_row))
+        if refused:
+            self._refuse(recipe, int(rows.numbers[0]), output)
+        if refused < len(rows):
+            row = int(rows.numbers[refused])
+            idle.pause(row, "the recipe is not running", output)
+            del self._charts[idle.recipe]
+            self._place.refused = None
+            message = (
+                f"recipe {idle.recipe!r:.100}, which last ran at row {idle.last_row}, gives way to "
+                f"{recipe!r:.100}, and will need a new Phase I if it returns; raise `recipe.limit`"
+            )
+            output.event("warning", row, message, {"topic": "recipe_retired", "recipe": idle.recipe})
+        return refused
+
+    def _refuse(self, recipe: str, row: int, output: BatchOutput) -> None:
+        if self._place.refused is None:
+            self._place.refused = recipe
+            output.event("warning", row, self._over_the_limit(recipe), {"topic": "recipe_limit"})
 
     def _over_the_limit(self, recipe: str) -> str:
         return (
             f"recipe {recipe[:100]!r} and any further ones are not scored, because the line has "
-            f"{len(self._charts)} already; raise `recipe.limit`"
+            f"{len(self._charts)} already and none has been idle for long; raise `recipe.limit`"
         )
 
-    def _retire_idle(self, recipe: str, rows: Rows, output: BatchOutput) -> None:
+    def _pause_idle(self, recipe: str, rows: Rows, output: BatchOutput) -> None:
         for chart in self._charts.values():
-            if (
-                chart.recipe != recipe
-                and chart.has_alerts
-                and rows.numbers[-1] >= chart.last_row + _IDLE_ROWS
-            ):
-                row = int(rows.numbers[rows.numbers.searchsorted(chart.last_row + _IDLE_ROWS)])
+            if chart.recipe != recipe and chart.has_alerts and rows.numbers[-1] >= chart.last_row + IDLE_ROWS:
+                row = int(rows.numbers[rows.numbers.searchsorted(chart.last_row + IDLE_ROWS)])
                 chart.pause(row, "the recipe is not running", output)
 
     def _finish(self, output: BatchOutput) -> Results:

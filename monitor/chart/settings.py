@@ -60,6 +60,8 @@ class RefitSettings(Settings):
     """Good rows or a duration between refits, or never. Default: the reference's size."""
     window: RowCount | None = None
     """How many recent rows a refit uses. Default: the reference's size."""
+    delay: Annotated[int, Field(ge=0, le=MOST_ROWS)] = 0
+    """Good rows between a refit falling due, which fixes its window, and the new model taking effect."""
     on_drift: Literal["follow", "hold"] = "follow"
     """Whether refits go on while a drift alert is open."""
 
@@ -76,12 +78,21 @@ class AlertSettings(Settings):
     """Mean in-control rows between false out_of_control alerts, at least."""
     drift_limit: Annotated[float, Field(gt=0)] = 0.75
     """How far a variable may creep from the baseline, in its σ, or its scatter grow, as a share."""
+    accept_after: RowsOrDuration = Span()
+    """Good rows or a duration after which a lasting change is accepted as the new normal, or never."""
     no_data_after: RowsOrDuration | None = None
     """The silence that raises no_data, or never. Default: 20 usual intervals and 5m, or 1h with no time."""
     unreadable_rows: Annotated[int, Field(ge=1)] = 30
-    """How many unreadable values raise sensor_fault. Four readable ones cancel one."""
+    """How many unreadable values raise sensor_fault. Each readable value takes 0.25 off the count."""
     stuck_rows: Annotated[int, Field(ge=2)] | None = None
     """How many equal values running raise sensor_fault. Default: far more than the baseline suggests."""
+
+    @field_validator("accept_after")
+    @classmethod
+    def _not_zero(cls, span: Span) -> Span:
+        if 0 in (span.rows, span.seconds):
+            raise ValueError("give more than 0, or never to leave each change to a person")
+        return span
 
     @field_validator("no_data_after")
     @classmethod
@@ -95,7 +106,7 @@ class RecipeSettings(Settings):
     column: Name
     """The column that names the product. Each product gets its own region."""
     limit: Annotated[int, Field(ge=1, le=1000)] = 50
-    """How many recipes the line keeps. Rows of further ones are counted and not scored."""
+    """How many recipes the line keeps. A further one takes the place of one that has long been idle."""
 
 
 class Mask(Settings):
@@ -202,10 +213,14 @@ class LineSettings(Settings):
                 )
                 found.append((key, f"{rows} rows are too few: {remedy}"))
         spans: list[tuple[tuple[str | int, ...], Span | None]] = [(("refit", "every"), self.refit.every)]
+        spans.append((("alerts", "accept_after"), self.alerts.accept_after))
         spans += [(("masks", index, "settle"), mask.settle) for index, mask in enumerate(self.masks)]
         for path, span in spans:
             if span and span.seconds and not self.time:
                 found.append((path, "a duration needs the rows' times: set `time`, or give a number of rows"))
+        every = self.refit.every.rows if self.refit.every else reference
+        if every and self.refit.delay >= every:
+            found.append((("refit", "delay"), f"a refit falls due every {every} rows; give fewer than that"))
         for name in set(self.time) & set(self.variables):
             found.append((("time",), f"{name!r} is also a variable; remove it from one of the two"))
         return found

@@ -1,9 +1,22 @@
-"""The form in which a line's state and models leave it: JSON and arrays, never objects."""
+"""The form in which a line's state and models leave it: its version, its checks and its migrations."""
 
+from collections.abc import Callable
+from copy import deepcopy
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
+import numpy as np
 from numpy.typing import NDArray
+
+from monitor.errors import InputError
+
+
+class StateError(InputError):
+    def __init__(self, cause: str) -> None:
+        super().__init__(
+            f"the line's stored state cannot be used, because {cause}. It was left as it is: run the release "
+            "that wrote it, restore a backup, or give the line another name to start afresh"
+        )
 
 
 @dataclass(frozen=True)
@@ -12,3 +25,72 @@ class Stored:
 
     fields: dict[str, Any]
     arrays: dict[str, NDArray[Any]]
+
+    def array(self, name: str, shape: tuple[int | None, ...]) -> NDArray[Any]:
+        """Compiled loops check no index, so every array is checked here. None stands for any length."""
+        if (array := self.arrays.get(name)) is None:
+            raise StateError(f"it has no array {name!r}")
+        if array.ndim != len(shape) or any(
+            n not in (None, m) for n, m in zip(shape, array.shape, strict=True)
+        ):
+            raise StateError(f"its array {name!r} has the shape {array.shape} instead of {shape}")
+        return array
+
+    def part(self, fields: dict[str, Any], prefix: str) -> Self:
+        """These fields, with the arrays whose names have this prefix."""
+        own = {name.removeprefix(prefix): a for name, a in self.arrays.items() if name.startswith(prefix)}
+        return type(self)(fields, own)
+
+    def prefixed(self, prefix: str) -> dict[str, NDArray[Any]]:
+        return {prefix + name: array for name, array in self.arrays.items()}
+
+
+def _to_version_2(stored: Stored) -> None:
+    """Version 1 had one loop for all alert rules. Only what reaches back further than the rows is kept."""
+    fields, arrays = stored.fields, stored.arrays
+    fields["counters"] = fields.pop("tally")
+    fields["alerts"]["ended"] = [[*episode, False] for episode in fields["alerts"]["ended"]]
+    arrays["clock"] = np.r_[stored.array("clock", (11,)), np.zeros(5)]
+    for index, chart in enumerate(fields["charts"]):
+        each = stored.array(f"{index}/watch.each", (12, None))
+        level, drifting, last, run, rougher, scattering = each[[1, 2, 3, 4, 9, 10]]
+        stuck = np.isin(np.arange(len(run)), [j for group in chart["stuck"].values() for j in group])
+        kept = {
+            "detectors.drift.signal": np.array([drifting * np.sign(level), scattering]),
+            "detectors.drift.slow": np.array([level, rougher]),
+            "detectors.drift.last": last,
+            "detectors.stuck.signal": stuck.astype(float),
+            "detectors.stuck.last": last,
+            "detectors.stuck.run": run,
+            "adapted": np.zeros((2, len(run))),
+            "baseline.swing": np.zeros((2, len(run))),
+        }
+        arrays |= {f"{index}/{name}": array for name, array in kept.items()}
+        # The detectors are made again from the rows, and the episodes from the open alerts.
+        chart |= {"detectors": None, "episodes": [], "unaccepted_rows": 0, "settling_rows": 0}
+        chart["rate_check"] = {"warning": chart["rate_warning"]}
+
+
+# Version n + 1 is what the first n make. Add one for any change to what is stored or to what rows do to it,
+# and never edit one that has shipped. Each changes a copy in place.
+_MIGRATIONS: list[Callable[[Stored], None]] = [_to_version_2]
+VERSION = len(_MIGRATIONS) + 1
+
+
+def version_of(stored: Stored) -> int:
+    return int(stored.fields.get("version", 1))
+
+
+def rows_of(stored: Stored) -> int:
+    """How many rows a line had taken, in any version."""
+    return int((stored.fields.get("counters") or stored.fields["tally"])["rows"])
+
+
+def migrated(stored: Stored) -> Stored:
+    """A copy of a line's state, in the current version."""
+    if (version := version_of(stored)) > VERSION:
+        raise StateError(f"it has version {version}, and this release reads versions up to {VERSION}")
+    stored = Stored(deepcopy(stored.fields), dict(stored.arrays))
+    for migration in _MIGRATIONS[version - 1 :]:
+        migration(stored)
+    return stored

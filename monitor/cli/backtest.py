@@ -47,7 +47,7 @@ def backtest(
                 history.add(results)
                 if verdicts:
                     verdicts.writelines(json.dumps(row) + "\n" for row in results.rows())
-        overview = history.complete(replayed.overview())
+        overview = history.complete(line_file, replayed.overview())
         if html:
             html.write_text(html_report(line_file, overview, history, digest), encoding="utf-8")
     if as_json:

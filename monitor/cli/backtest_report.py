@@ -92,6 +92,8 @@ def _facts(settings: LineSettings, overview: Overview, history: History) -> Iter
     recipes = f" for {counted(len(overview.recipes), 'recipe')}" if settings.recipe else ""
     yield "Models", f"{overview.models:,}{recipes}" + f"; refits: {refits}" * bool(refits)
     kinds = by_reason(Counter(alert.kind for alert in history.opened.values()))
+    if accepted := sum(alert.accepted for alert in history.closed.values()):
+        kinds += f"; {accepted:,} accepted as the new normal"
     if history.scored_in_alert:
         kinds += f"; {history.scored_in_alert / overview.scored:.1%} of scored rows were out of control"
     yield "Alerts", kinds or "none"
@@ -118,6 +120,7 @@ def _alert_row(alert: Alert, overview: Overview, zone: str) -> tuple[str, ...]:
             datetime.fromisoformat(alert.end_time) - datetime.fromisoformat(alert.start_time)
         ).total_seconds()
         lasted.append(describe_duration(seconds) if seconds >= 0 else None)
+    lasted.append("then accepted" if alert.accepted else None)
     kind = [alert.kind.replace("_", " "), alert.recipe and f"recipe {alert.recipe}"]
     why = [str(each) for each in alert.contributions[:_MOST_VARIABLES]]
     return tuple("\n".join(filter(None, cell)) for cell in (raised, lasted, kind, why))

@@ -59,10 +59,11 @@ def demo(
                     continue
                 if event["detail"].get("kind") == "out_of_control":
                     if label == "alert_opened":
-                        in_alert[line] = 0
+                        in_alert.setdefault(line, 0)
                     else:
                         text += f" ({counted(in_alert.pop(line, 0), 'flag')} meanwhile)"
                 label = {"alert_opened": "ALERT", "alert_closed": "cleared"}.get(label, label)
+                label = "accepted" if event["detail"].get("accepted") else label
                 print(f"{time.strftime('%X')} {line:<15}row {event['row']:<6}{label:<8} {text}", flush=True)
     status = service.supervisor.status()
     print()

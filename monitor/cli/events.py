@@ -23,7 +23,7 @@ def events(
             "--type",
             metavar="TYPE",
             help="Only this type; may be repeated: flag, alert_opened, alert_closed, model, refit_failed, "
-            "rebaseline, rollback or warning.",
+            "accepted, rebaseline, rollback or warning.",
         ),
     ] = None,
     last: Annotated[

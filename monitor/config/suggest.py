@@ -9,16 +9,11 @@ from pathlib import Path
 import numpy as np
 
 from monitor.arrays import Floats
-from monitor.chart.settings import DEFAULT_REFERENCE_ROWS
+from monitor.config.learning import ACCEPT_AFTER, LEAST_WINDOW, Learning, choose_learning
 from monitor.config.schema import SCHEMA_FILE
 from monitor.errors import DataError
-from monitor.region.rank import Guarantee, rows_needed
 from monitor.sources.tables.discover import Contents, discover
 
-_PROMISES: tuple[tuple[Guarantee, float], ...] = (
-    *(("content", 0.99), ("content", 0.98), ("content", 0.95), ("content", 0.9)),
-    *(("expectation", 0.9), ("expectation", 0.8)),
-)
 _SENTINELS = (-99999, -32768, -32767, -9999, -999.9, -999, 888.8, 999.9, 9999, 32767, 65535, 99999)
 _ID_WORDS = "id no nr num number serial sn index idx row record seq sequence count counter batch lot order"
 _LABEL_WORDS = "class label anomaly changepoint status state code mode recipe program shift cavity station"
@@ -49,13 +44,13 @@ def suggest(path: Path) -> Suggestion:
     if not kept:
         raise DataError(f"{path}: no column holds a measurement that moves. {'. '.join(left_out)}")
     good = values[:, kept][~np.isnan(values[:, kept]).any(axis=1)]
-    autocorrelation, strongest = _autocorrelation(good)
-    lagged = autocorrelation > 0.3 + 2 / np.sqrt(len(good) + 1)
-    guarantee, coverage, reference, enough = _promise(len(good), len(kept), lagged)
+    learning = choose_learning(good)
 
     warnings = [f"check `source.{key}`: {_CHECKS[key]}" for key in contents.guesses]
-    if not enough:
-        warnings.append(f"{path} has {len(good)} good rows, and even this region needs {reference}; get more")
+    if not learning.enough:
+        warnings.append(
+            f"{path} has {len(good)} good rows, and even this region needs {learning.reference}; get more"
+        )
     steps = np.diff(contents.rows.times)
     if (steps < 0).sum() > max(9 * (steps > 0).sum(), 5):
         warnings.append(
@@ -63,7 +58,6 @@ def suggest(path: Path) -> Suggestion:
         )
     zeros = [names[place] for place in kept if _stands_apart(values[:, place], 0, strays=0.01)]
     codes = {names[place]: [*sentinels, *[0] * (names[place] in zeros)] for place in kept} if zeros else {}
-    resemblance = f"{_quoted(names[kept[strongest]])} has autocorrelation {autocorrelation:.2f}"
     count = f"{'' if contents.whole else 'more than '}{len(good):,} good rows"
     lines = [
         f"# yaml-language-server: $schema={SCHEMA_FILE.as_uri()}",
@@ -78,17 +72,48 @@ def suggest(path: Path) -> Suggestion:
         *_time(contents),
         *_recipe(contents.blocks),
         "",
-        "reference:",
-        f"  rows: {reference}  # the first rows, which should be of good production; the file has {count}",
-        "region:",
-        f"  guarantee: {guarantee}",
-        f"  coverage: {coverage}  # the share of good rows that pass; more needs a larger reference",
-        "dynamics:",
-        f"  lags: auto  # each row resembles the last: {resemblance}"
-        if lagged
-        else "  lags: 0  # the rows look independent; otherwise use auto",
+        *_learning(learning, [names[place] for place in kept], count),
     ]
     return Suggestion("\n".join(lines) + "\n", warnings)
+
+
+def _learning(learning: Learning, names: list[str], count: str) -> list[str]:
+    movers = [names[place] for place in learning.wandering]
+    listed = ", ".join(movers[:3]) + f" and {len(movers) - 3} more" * (len(movers) > 3)
+    why = "Its first half is steady, so that is enough."
+    if learning.wanders_early:
+        why = "It wanders, so the line takes most of it, to learn how far healthy running goes."
+    lags = "0  # the rows look independent; otherwise use auto"
+    if learning.lagged:
+        resemblance = (
+            f"{_quoted(names[learning.strongest])} has autocorrelation {learning.autocorrelation:.2f}"
+        )
+        lags = f"auto  # each row resembles those before it: {resemblance}"
+    lines = [
+        *_comment(f"The file has {count}. {why} A backtest judges the rest."),
+        "reference:",
+        f"  rows: {learning.reference}  # the first rows, which should be of good production",
+        "region:",
+        f"  guarantee: {learning.guarantee}",
+        f"  coverage: {learning.coverage}  # the share of good rows that pass; more needs a larger reference",
+        "dynamics:",
+        f"  lags: {lags}",
+    ]
+    if learning.wanders_early and learning.reference < LEAST_WINDOW:
+        lines += ["refit:", f"  window: {LEAST_WINDOW}  # so that refits come to know more than this history"]
+    if not movers:
+        return lines
+    advice = (
+        f"The level wanders in this history: {listed}. Left alone, the line would stay in alert after a "
+        "lasting move, so it accepts the new level and says so. Use never if a person should decide."
+    )
+    return [
+        *lines,
+        "",
+        *_comment(advice),
+        "alerts:",
+        f"  accept_after: {ACCEPT_AFTER}  # rows in alert; a rollback undoes it",
+    ]
 
 
 def _source(
@@ -177,25 +202,3 @@ def _why_not(name: str, column: Floats) -> str:
     if len(distinct) == 2 or counts.max() > 0.9 * len(values) or len(moves) < 0.03 * len(values):
         return "settings or states that rarely move"
     return ""
-
-
-def _autocorrelation(rows: Floats) -> tuple[float, int]:
-    """The strongest lag-1 autocorrelation in the first rows, and its variable. Outliers are clipped."""
-    rows = rows[:DEFAULT_REFERENCE_ROWS]
-    if len(rows) < 30:
-        return 0.0, 0
-    rows = np.clip(rows, *np.quantile(rows, [0.02, 0.98], axis=0))
-    rows = rows - rows.mean(axis=0)
-    rows /= np.maximum(np.abs(rows).max(axis=0), 1e-300)
-    each = np.abs((rows[1:] * rows[:-1]).sum(axis=0)) / np.maximum((rows**2).sum(axis=0), 1e-300)
-    return float(each.max()), int(each.argmax())
-
-
-def _promise(rows: int, variables: int, lagged: bool) -> tuple[Guarantee, float, int, bool]:
-    """The best promise that leaves rows to score, its reference, and whether the rows are enough."""
-    for guarantee, coverage in _PROMISES:
-        needed = rows_needed(guarantee, coverage, 0.95, "cross", variables) + 10 * lagged
-        if needed <= 0.7 * rows:
-            ample = min(rows // 2, max(DEFAULT_REFERENCE_ROWS, 10 * variables))
-            return guarantee, coverage, max(needed, ample), True
-    return guarantee, coverage, needed, needed <= rows

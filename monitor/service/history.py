@@ -4,9 +4,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from monitor.chart.alerts.register import episode_of
 from monitor.chart.output.events import Alert, Event
-from monitor.chart.output.overview import Episode, Overview
+from monitor.chart.output.overview import Overview
 from monitor.chart.output.results import Results, Status
+from monitor.chart.settings import LineSettings
+from monitor.service.advice import too_many_alerts
 
 
 @dataclass
@@ -40,9 +43,8 @@ class History:
             (self.opened | self.closed | {alert.id: alert for alert in overview.open_alerts}).values()
         )
 
-    def complete(self, overview: Overview) -> Overview:
-        """The overview with every alert among its episodes."""
-        episodes = (
-            Episode(a.kind, a.start_row, a.end_row, tuple(a.variables)) for a in self.alerts(overview)
-        )
-        return overview._replace(episodes=tuple(episodes))
+    def complete(self, settings: LineSettings, overview: Overview) -> Overview:
+        """The overview with every alert among its episodes, and a warning if those are too many."""
+        alerts = self.alerts(overview)
+        warnings = (*overview.warnings, *too_many_alerts(settings, overview, alerts))
+        return overview._replace(episodes=tuple(map(episode_of, alerts)), warnings=warnings)

@@ -8,6 +8,7 @@ from typing import Any
 from monitor.chart.line import Line, needs_new_phase_one
 from monitor.chart.output.results import Results
 from monitor.chart.settings import LineSettings
+from monitor.chart.state import VERSION, version_of
 from monitor.config import LineFile
 from monitor.service.replay import fit_reference, start_line
 from monitor.sources.protocol import Position
@@ -19,7 +20,7 @@ class Start:
     line: Line
     position: Position | None
     config: dict[str, Any]  # for its checkpoints
-    results: Results | None  # of a new Phase I; not committed yet
+    results: Results | None  # of a new Phase I or an upgrade; not committed yet
 
 
 def resume(line_file: LineFile, recovered: Recovered | None, unchanged: bool) -> Start:
@@ -34,21 +35,34 @@ def resume(line_file: LineFile, recovered: Recovered | None, unchanged: bool) ->
         line, results = start_line(line_file)
         return Start(line, None, config | {"reference": _fingerprint(line_file.reference.path)}, results)
 
-    checkpoint, journalled = recovered
+    checkpoint, journalled, logged = recovered
     old = LineSettings.model_validate(checkpoint.config["settings"])
     line = Line.restore(old, checkpoint.state)
-    if journalled:
+    steps = []
+    if version_of(checkpoint.state) < VERSION:
+        steps.append(line.take_over(journalled, logged))
+    elif journalled:
         line.process(journalled)  # its events were committed with it
+    steps.append(line.verify_models())
     position = checkpoint.position
 
     if not unchanged and (changed := _phase_one_changes(old, line_file, checkpoint.config)):
-        results = line.start_over(line_file, f"{', '.join(changed)} changed")
+        steps.append(line.start_over(line_file, f"{', '.join(changed)} changed"))
         if (fitted := fit_reference(line, line_file)) is not None:
-            results = replace(fitted, events=results.events + fitted.events)
-        return Start(line, position, config | {"reference": _fingerprint(line_file.reference.path)}, results)
+            steps.append(fitted)
+        return Start(
+            line, position, config | {"reference": _fingerprint(line_file.reference.path)}, _joined(steps)
+        )
     if checkpoint.config["settings"] != settings:
         line = Line.restore(line_file, line.state())
-    return Start(line, position, checkpoint.config | config, None)
+    return Start(line, position, checkpoint.config | config, _joined(steps))
+
+
+def _joined(steps: list[Results]) -> Results | None:
+    """None if nothing has happened."""
+    events = [event for step in steps for event in step.events]
+    models = [model for step in steps for model in step.models]
+    return replace(steps[-1], events=events, models=models) if events else None
 
 
 def reference_changed(line_file: LineFile, config: dict[str, Any]) -> bool:

@@ -17,7 +17,7 @@ from pydantic_core import PydanticSerializationError, to_json
 from monitor.chart.state import Stored
 from monitor.store.errors import DamagedError, NewerFormatError
 
-VERSION = 1
+VERSION = 2  # laid out as 1 was. The number keeps releases that check no state version from misreading it.
 _NUMBER = struct.Struct("<I")
 
 

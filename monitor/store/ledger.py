@@ -4,12 +4,13 @@ import json
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any, Protocol, Self
+from typing import Any, NamedTuple, Protocol, Self
 
 from monitor.chart.input.batch import Batch
 from monitor.chart.model.model import ModelRecord
+from monitor.chart.output.events import Event
 from monitor.chart.output.results import Results
-from monitor.chart.state import Stored
+from monitor.chart.state import VERSION, Stored, rows_of, version_of
 from monitor.errors import InputError
 from monitor.store.encoding import to_bytes
 from monitor.store.store import EventRow, ModelRow, Store, Write
@@ -33,8 +34,17 @@ class Checkpoint:
         return cls(Stored(fields["state"], stored.arrays), fields["position"], fields["config"])
 
 
-Recovered = tuple[Checkpoint, Batch | None]
-"""The last state with the last position, and the rows between the two."""
+class Recovered(NamedTuple):
+    checkpoint: Checkpoint  # the last state, with the last position
+    journal: Batch | None  # the rows between the two
+    # Only for a state of an earlier version: the alerts and rollbacks among those rows, if they are known.
+    logged: list[Event] | None = None
+
+    @property
+    def rows(self) -> range:
+        """The numbers of the journal's rows."""
+        start = rows_of(self.checkpoint.state)
+        return range(start, start + len(self.journal or ()))
 
 
 class Ledger(Protocol):
@@ -61,7 +71,10 @@ class Ledger(Protocol):
 
 
 class StoreLedger:
-    """Journals batches until they outweigh a checkpoint or cause a fit, so recovery is always short."""
+    """Journals batches until they outweigh a checkpoint, or cause an event other than a flag.
+
+    So recovery is always short, and a later release finds no alert or model to redo in the journal.
+    """
 
     def __init__(self, store: Store, line: str) -> None:
         self._store, self._line = store, line
@@ -69,7 +82,19 @@ class StoreLedger:
 
     def recover(self) -> Recovered | None:
         records = self._store.read(self._line)
-        return recovered_from(records) if records else None
+        return self.with_logged(recovered_from(records)) if records else None
+
+    def with_logged(self, recovered: Recovered) -> Recovered:
+        if version_of(recovered.checkpoint.state) >= VERSION or not (rows := recovered.rows):
+            return recovered
+        # A row can close one alert and open another of each kind.
+        events = self._store.events(
+            self._line, ("alert_opened", "alert_closed", "rollback"), limit=8 * len(rows)
+        )
+        logged = [
+            Event(e["type"], e["row"], None, e["message"], e["detail"]) for e in events if e["row"] in rows
+        ]
+        return recovered._replace(logged=logged)
 
     def commit(
         self,
@@ -88,7 +113,7 @@ class StoreLedger:
         checkpoint: Callable[[], Checkpoint],
     ) -> Write:
         entry = None
-        if batch is not None and not results.models and batch.values.nbytes < self._journal_room:
+        if batch is not None and not results.events and batch.values.nbytes < self._journal_room:
             entry = to_bytes(_entry(batch, position))
         content = entry or to_bytes(checkpoint().stored())
         models = [model_row(self._line, model) for model in results.models]
@@ -125,9 +150,9 @@ def recovered_from(records: list[Stored]) -> Recovered:
     """From a checkpoint and its journal."""
     checkpoint, journal = Checkpoint.from_stored(records[0]), records[1:]
     if not journal:
-        return checkpoint, None
+        return Recovered(checkpoint, None)
     rows = Batch.concatenate([_batch(entry) for entry in journal])
-    return replace(checkpoint, position=journal[-1].fields["position"]), rows
+    return Recovered(replace(checkpoint, position=journal[-1].fields["position"]), rows)
 
 
 def model_row(line: str, model: ModelRecord) -> ModelRow:

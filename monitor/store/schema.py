@@ -54,6 +54,7 @@ MIGRATIONS = [
     DROP TABLE indexed_journal;
     CREATE TABLE journal_starts (line TEXT PRIMARY KEY, after INTEGER) WITHOUT ROWID;
     """,
+    "SELECT 1",  # the same tables, for line states that have a version of their own
 ]
 
 

@@ -19,6 +19,7 @@ from typing import Any, NamedTuple, Protocol
 from monitor.chart.input.batch import Batch
 from monitor.chart.model.model import ModelRecord
 from monitor.chart.output.results import Results
+from monitor.chart.state import VERSION, version_of
 from monitor.store.encoding import from_bytes
 from monitor.store.errors import StoreError
 from monitor.store.ledger import Checkpoint, Recovered, StoreLedger, model_row, recovered_from
@@ -90,7 +91,10 @@ class SharedLedger:
         self._mark = kept[-1].mark._replace(checkpoints=0)
         self._adopt_models(entries)
         self._logged = self._logged_from(self._mark.rows)
-        return recovered_from([from_bytes(entry.content) for entry in kept])
+        recovered = recovered_from([from_bytes(entry.content) for entry in kept])
+        # This replica has the journal's events only if it was the one that wrote it.
+        own = self._own.recover() if version_of(recovered.checkpoint.state) < VERSION else None
+        return self._own.with_logged(recovered) if own and own.rows.stop >= recovered.rows.stop else recovered
 
     def commit(
         self,

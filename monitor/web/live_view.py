@@ -14,6 +14,7 @@ CURSOR = r"^[0-9a-f]*-[0-9]{1,18}-[0-9]{1,18}$"
 
 _TYPES = get_args(EventType)
 _ALERTS = "alert_opened", "alert_closed"
+_LATEST = 20  # alerts, among which is the one that ended last
 _OTHERS = tuple(type_ for type_ in _TYPES if type_ not in ("flag", "model", *_ALERTS))
 # Asked for apart, so that a flood of one kind does not push out the others.
 _FIRST_LOAD = ((("flag",), RECENT_ROWS), (_ALERTS, 400), (("model",), 50), (_OTHERS, 100))
@@ -57,8 +58,11 @@ def asides_view(status: LineStatus) -> Json:
     """What the state alone does not say."""
     overview, recovered = status.overview, None
     if overview and overview.state == "monitoring":
-        last = next((each for each in reversed(overview.episodes) if each.kind == "out_of_control"), None)
+        ended = (
+            each for each in overview.episodes[-_LATEST:] if each.kind == "out_of_control" or each.accepted
+        )
+        last = max(ended, key=lambda each: each.end_row or 0, default=None)
         if last and last.end_row is not None and (ago := overview.rows - last.end_row) < RECENT_ROWS:
-            recovered = {"rows_ago": ago, "variables": last.variables}
+            recovered = {"rows_ago": ago, "variables": last.variables, "accepted": last.accepted}
     problem = status.source and status.source.problem
     return {"source_problem": problem, "ended": status.ended, "recovered": recovered}

@@ -3,6 +3,8 @@
 import numpy as np
 
 from benchmarks.processes import autocorrelated
+from monitor.chart.line import Line
+from monitor.store.encoding import from_bytes, to_bytes
 
 
 def steady(rows, variables=3, seed=0, correlation=0):
@@ -16,3 +18,50 @@ def events(results, type_):
 
 def spans(line):
     return [(each.kind, each.start_row, each.end_row) for each in line.overview().episodes]
+
+
+def restarted(line):
+    return Line.restore(line.settings, from_bytes(to_bytes(line.state())))
+
+
+def wandering(rows, seed=0, set_points=True, stops=False, dirt=False):
+    """Five variables of a plant with 288 rows a day.
+
+    x0 is the weather, x1 a load that swings by day, x2 follows the load closely, x3 is under a set point that
+    is moved now and then, and x4 is steady. Noise has calm and busy spells.
+    """
+    random, day = np.random.default_rng(seed), 2 * np.pi * np.arange(rows) / 288
+    slow = autocorrelated(random.standard_normal((rows, 4)), 0.998)
+    noise = autocorrelated(random.standard_normal((rows, 5)), 0.4) * np.exp(0.4 * slow[:, [3]])
+    load = 60 + 10 * np.sin(day) + 4 * slow[:, 1] + 1.5 * noise[:, 1]
+    moves = np.cumsum(random.random(rows) < set_points / 900)
+    values = np.column_stack(
+        [
+            15 + 3 * np.sin(day - 1) + 4 * slow[:, 0] + 0.2 * noise[:, 0],
+            load,
+            400 + 2 * load + 2 * slow[:, 2] + noise[:, 2],
+            np.round(random.choice([180, 182, 184], rows)[moves] + 0.3 * noise[:, 3], 1),
+            85 + 0.2 * random.standard_normal(rows),
+        ]
+    )
+    if stops:
+        for start in range(700, rows, 1500):
+            values[start : start + 25, 1:3] = [3, 300] + noise[start : start + 25, 1:3]
+    if dirt:
+        values[random.random(rows) < 0.004, 4] = 0
+        values[random.random(rows) < 0.002, 0] = 9999.1
+        values[random.random(rows) < 0.003, 2] = np.nan
+    return values
+
+
+UNATTENDED = {"reference": {"rows": 3200}, "dynamics": {"lags": "auto"}, "alerts": {"accept_after": 200}}
+
+
+def sigma(values):
+    return np.diff(np.nanquantile(values[:4000], [0.025, 0.975], axis=0), axis=0)[0] / 4
+
+
+def raised(line, start, stop, kind="out_of_control"):
+    """The first variable of each alert that opened among these rows."""
+    episodes = line.overview().episodes
+    return [each.variables[0] for each in episodes if each.kind == kind and start <= each.start_row < stop]

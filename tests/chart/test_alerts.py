@@ -91,10 +91,36 @@ def test_leaving_a_constant_or_an_exact_sum_is_flagged_and_named(lags, column, n
     assert set(episodes(line)[0].variables) == named
 
 
-def test_long_alert_adds_a_variable_that_joins_in_and_keeps_the_first_first():
-    values = steady(2200)
-    values[1200:, 0] += 3
-    values[1600:, 2] += 9
+@pytest.mark.parametrize(("correlation", "first", "second"), [(0, 3, 9), (0, 9, 3), (0, 1.2, 3), (0.9, 8, 6)])
+def test_second_fault_raises_its_own_alert_and_each_ends_by_itself(correlation, first, second):
+    values = steady(2600, correlation=correlation)
+    values[1200:2200, 0] += first
+    values[1600:1800, 2] += second
+    one, other = episodes(run(values, dynamics={"lags": "auto"})[0])
+    assert (one.variables, other.variables) == (("x0",), ("x2",))
+    assert 1600 < other.start_row < 1620 and 1800 < other.end_row < 1830 and 2200 < one.end_row < 2260
+
+
+def test_first_fault_can_end_before_the_second():
+    values = steady(2600)
+    values[1200:1800, 0] += 5
+    values[1600:2200, 2] *= 8
+    one, other = episodes(run(values)[0])
+    assert (one.end_row < 1830, other.variables, 2200 < other.end_row < 2260) == (True, ("x2",), True)
+
+
+def test_variables_that_step_together_share_an_alert():
+    values = steady(1400)
+    values[1200:, 0] += 9
+    values[1210:, 2] -= 9
+    (alert,) = run(values)[0].overview().open_alerts
+    assert alert.variables == ["x0", "x2"] and sum(each.share for each in alert.contributions) <= 1
+
+
+def test_long_alert_adds_a_variable_that_creeps_into_the_lead():
+    values = steady(2600)
+    values[1200:, 0] += 1.2
+    values[1400:, 2] += np.arange(1200) / 300
     (alert,) = episodes(run(values)[0])
     assert alert.variables == ("x0", "x2")
 
@@ -106,8 +132,7 @@ def test_flags_far_above_the_promise_give_one_warning():
     (warning,) = events(results, "warning")
     assert "above the promise" in warning.message
     assert (
-        "6.10% of the last 5,000 rows outside gross faults were flagged, and 0.50%"
-        in line.overview().warnings[0]
+        "6.10% of the last 5,000 rows outside alerts were flagged, and 0.50%" in line.overview().warnings[0]
     )
 
 

@@ -19,6 +19,8 @@ SETTINGS = {
     "plain": {},
     "lags": {"dynamics": {"lags": "auto"}, "refit": {"every": "5m", "window": 250}},
     "simplicial": {"region": {"depth": "simplicial", "coverage": 0.9}, "refit": {"every": 900}},
+    "unattended": {"dynamics": {"lags": 1}, "alerts": {"accept_after": "70s"}, "refit": {"delay": 30}},
+    "accepting": {"alerts": {"accept_after": 50}, "refit": {"every": "3m", "delay": 45}},
     "plant": {
         "dynamics": {"lags": 2},
         "recipe": {"column": "product", "limit": 2},
@@ -41,6 +43,7 @@ def eventful(seed):
 
     values[somewhere(320), 0] += 9
     values[somewhere(45), 0] = 0.5
+    values[2200:, 0] = 2 * np.round(values[2200:, 0] / 2)
     values[somewhere(50), 2] = values[somewhere(40), :2] = np.nan
     values[random.random(ROWS) < 0.01, 0] = np.inf
     values[random.random(ROWS) < 0.004, 2] = 1e6
@@ -68,7 +71,11 @@ def outcome(line, batch, cuts, restarts=()):
 
 
 @pytest.mark.parametrize(
-    ("name", "seed"), [("simplicial", 0), *((n, s) for n in ("plain", "lags", "plant") for s in (1, 2))]
+    ("name", "seed"),
+    [
+        ("simplicial", 0),
+        *((n, s) for n in ("plain", "lags", "unattended", "accepting", "plant") for s in (1, 2)),
+    ],
 )
 def test_process_in_any_batches_with_restarts_gives_the_same_outcome(name, seed):
     batch, random = eventful(seed), np.random.default_rng(seed)

@@ -46,12 +46,13 @@ def test_rows_after_a_hole_are_not_falsely_flagged(hole):
 
 
 @pytest.mark.parametrize("correlation", [0.9, 0.99])
-def test_step_that_the_residuals_forget_stays_in_alert_until_it_steps_back(correlation):
+def test_step_that_the_residuals_forget_stays_flagged_and_in_alert_until_it_steps_back(correlation):
     values = steady(3000, correlation=correlation)
     values[1500:2200, 1] += 8
-    line, _ = run(values, **AUTO)
+    line, results = run(values, **AUTO)
     (alert,) = episodes(line)
-    assert (alert.start_row, alert.variables) == (1504, ("x1",))
+    assert (alert.start_row, alert.variables) == (1503, ("x1",))
+    assert results.status[1504:2200].mean() > 0.98
     assert 2200 < alert.end_row < 2250
 
 

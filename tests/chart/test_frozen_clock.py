@@ -5,7 +5,7 @@ import pytest
 
 from benchmarks.lines import line_for
 from monitor.chart.input.batch import Batch
-from monitor.chart.input.clock import CLOCK_SLOTS, Clock
+from monitor.chart.input.clock import Clock
 from monitor.chart.input.masks import Masks
 from monitor.chart.input.screen import screen
 from monitor.chart.line import Line
@@ -105,9 +105,3 @@ def test_freeze_gives_the_same_in_any_batches_and_through_restarts():
     assert status == expected.tolist()
     assert Status.MASKED not in status[530:795]
     np.testing.assert_array_equal(line.state().arrays["clock"], whole.state().arrays["clock"])
-
-
-def test_clock_stored_by_an_earlier_release_loads_and_settles():
-    clock = Clock(np.array([2990, 2990, 10, np.nan, 0, 0, 0, 1, 2, 3, 4]))
-    assert (len(clock.state), clock.now, list(clock.problems.values())) == (CLOCK_SLOTS, 2990, [1, 2, 3, 4])
-    assert settling_rows(np.full(2000, 2990.0), 0, "1m", clock) == 999 + 60

@@ -41,7 +41,7 @@ def test_reference_with_a_problem_names_it_and_its_variable(column, topic, words
     assert set(found) <= {topic, "autocorrelation"}
 
 
-def test_outliers_that_blind_the_region_are_warned_of_or_cleaned_away():
+def test_outliers_that_blind_the_region_are_left_out_with_a_warning_or_cleaned_away():
     values = steady(1001)
     values[100:1000:100, 0] = 60
     values[1000, 0] = 8

@@ -100,6 +100,36 @@ def test_recipes_get_their_own_regions_up_to_the_limit():
     assert "raise `recipe.limit`" in now.warnings[0]
 
 
+def test_recipe_that_has_long_been_idle_gives_way_to_a_new_one():
+    product = np.repeat(["a", "b", "c", "b"], [400, 400, 700, 100])
+    batch = Batch.of(steady(1600), texts={"product": product})
+    whole, cut = (line_for(3, **SMALL, recipe={"column": "product", "limit": 2}) for _ in range(2))
+    results = whole.process(batch)
+    now = whole.overview()
+    assert [(recipe.name, bool(recipe.model)) for recipe in now.recipes] == [("b", True), ("c", True)]
+    assert (now.skipped["recipe_limit"], now.warnings) == (199, ())
+    assert "'a', which last ran at row 399, gives way to 'c'" in events(results, "warning")[-1].message
+    for start in range(0, 1600, 7):
+        cut.process(batch[start : start + 7])
+    assert cut.overview() == now
+
+
+def test_serial_numbers_in_the_recipe_column_cost_one_fitted_recipe_at_most():
+    product = np.r_[np.repeat(["a", "b", "c"], 300), np.arange(2000).astype(str)]
+    line = line_for(3, **SMALL, recipe={"column": "product", "limit": 3})
+    line.process(Batch.of(steady(2900), texts={"product": product}))
+    assert [recipe.name for recipe in line.overview().recipes if recipe.model] == ["b", "c"]
+
+
+def test_step_that_is_still_there_when_its_recipe_returns_opens_an_alert_again():
+    product = np.repeat(["a", "b", "a"], [1200, 200, 100])
+    values = steady(1500, correlation=0.99)
+    values[1100:, 0] += 12
+    line = line_for(3, recipe="product", dynamics={"lags": 1})
+    line.process(Batch.of(values, texts={"product": product}))
+    assert [(start < 1410, end) for _, start, end in spans(line)] == [(True, 1299), (True, None)]
+
+
 def test_alert_of_a_recipe_ends_once_others_have_run_for_a_while():
     product = np.repeat(["a", "b"], [400, 200])
     values = steady(600)

@@ -85,6 +85,24 @@ def test_rollback_scores_as_the_earlier_model_did():
     assert (again.depth.tolist(), set(again.model)) == (results.depth[1000:1500].tolist(), {1})
 
 
+def test_rollback_to_a_model_with_other_lags_keeps_the_files_lags():
+    values = steady(3500, correlation=0.8)
+    line, results = run(values[:1000], dynamics={"lags": 0})
+    line.start_over(line_for(3, dynamics={"lags": 2}).settings, "dynamics changed")
+    line.process(Batch.of(values[1000:2200]))
+    (again,) = line.rollback(results.models[0]).models
+    assert again.window.values.tolist() == values[:1000].tolist()
+    assert [model.lags for model in (again, *line.process(Batch.of(values[2200:])).models)] == [2, 2]
+
+
+def test_delayed_refit_has_the_window_of_the_row_at_which_it_fell_due():
+    values = steady(2300)
+    at_once, delayed = (run(values, refit={"every": 500, "delay": rows})[1] for rows in (0, 120))
+    assert [model.row for model in delayed.models] == [999, 1619, 2119]
+    assert [model.figures for model in delayed.models] == [model.figures for model in at_once.models]
+    assert delayed.model[[1619, 1620]].tolist() == [1, 2]
+
+
 def test_commands_that_cannot_apply_are_refused_with_the_cause():
     line = line_for(3)
     with pytest.raises(InputError, match="in Phase I"):

@@ -1,6 +1,6 @@
 """Which variables are behind a flag or an alert."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Literal
@@ -8,12 +8,18 @@ from typing import Literal
 import numpy as np
 
 from monitor.arrays import Floats, Ints
+from monitor.chart.detectors import Detectors
+from monitor.chart.detectors.drift import LEVEL
+from monitor.chart.detectors.step_series import SHORT_ROWS
 from monitor.chart.input.rows import Rows
+from monitor.chart.model.history import ActiveModel
 from monitor.chart.model.model import Model
 from monitor.chart.output.events import Contribution, Direction
 from monitor.chart.output.results import Flags
 
 LOOK_BACK = 60  # rows in which the start of a fault is sought
+_DRIFT_ROWS, _SPREAD_ROWS = 200, 12  # that the value in such an alert is taken from
+_PARTNER = 0.6  # a variable's weight in another's remainder, from which it may be the one at fault
 _MOST_NAMED = 5
 _LEAST_SHARE = 0.25  # of the first variable's
 _PLAINLY_OUT = 0.25  # for one row, in widths of the usual range
@@ -32,12 +38,16 @@ def _behind_flags(
     return map(usual.explain, *(table.tolist() for table in (scores**2, scores, values, points)))
 
 
-def behind_alert(names: tuple[str, ...], model: Model, recent: Rows) -> tuple[Contribution, ...]:
+def behind_alert(
+    names: tuple[str, ...], model: Model, latest: Callable[[int], Rows]
+) -> tuple[Contribution, ...]:
     """Finds the last rows in which one variable is least likely unchanged, and ranks all on those rows.
 
     The weight of a variable is its likelihood ratio for a new mean and a larger variance.
     """
-    known, points = model.points_of(recent)
+    known, points = model.points_of(recent := latest(LOOK_BACK + model.lags))
+    if not len(points):  # a gap has come between the signal and now
+        known, points = np.ones(len(recent), bool), np.zeros(recent.values.shape)
     points, values = points[::-1], recent.values[known][::-1]
     # One wild row must not decide, but a run of them is the fault: it keeps its length.
     usual_length = float(_middle(model.scores.bounded(points[:5])[1]))
@@ -60,21 +70,57 @@ def behind_alert(names: tuple[str, ...], model: Model, recent: Rows) -> tuple[Co
     )
 
 
-def behind_move(
-    names: tuple[str, ...], usual: Floats, excess: Floats, recent: Rows, scatter: Floats | float = 0
-) -> tuple[Contribution, ...]:
-    """`excess` is each moved variable's distance over its limit, signed, and 0 for the others.
+def behind_moves(
+    names: tuple[str, ...],
+    variables: list[int],
+    active: ActiveModel,
+    detectors: Detectors,
+    latest: Callable[[int], Rows],
+) -> Iterator[tuple[Contribution, ...]]:
+    """For each of these variables, which has stepped or begun to jitter, the largest step first.
 
-    `scatter` is the same for growing scatter, which is told only of a variable that has not moved.
+    One that is in range, and wrong for a close partner, comes with that partner.
     """
-    values, sizes = _middle(recent.values), np.where(excess, np.abs(excess), scatter)
-    named = []
-    for j in np.argsort(-sizes, kind="stable")[: np.count_nonzero(sizes)]:
-        direction: Direction = "high" if excess[j] > 0 else "low" if excess[j] < 0 else "wider"
-        low, median, high = usual[:, j].tolist()
-        share = float(sizes[j] / sizes.sum())
-        named.append(Contribution(names[j], direction, share, float(values[j]), low, median, high))
-    return tuple(named)
+    steps, usual, rows = detectors.step.signal, active.model.usual.T.tolist(), latest(_SPREAD_ROWS).values
+    values, sizes = _middle(rows[-SHORT_ROWS:]).tolist(), np.maximum(np.abs(steps), 1)
+
+    def moved(j: int, sign: float, share: float, relative: bool) -> Contribution:
+        given: Literal["other_variables", "earlier_rows"] | None = None
+        if not _stands_out(values[j], usual[j], sign, 1):
+            given = "other_variables" if relative else "earlier_rows"
+        low, median, high = usual[j]
+        return Contribution(
+            names[j], "high" if sign > 0 else "low", share, values[j], low, median, high, given
+        )
+
+    for j in sorted(variables, key=lambda j: -sizes[j]):
+        share = float(sizes[j] / sizes[variables].sum())
+        if not steps[j]:
+            with np.errstate(over="ignore"):
+                furthest = float(rows[np.abs(rows[:, j] - usual[j][1]).argmax(), j])
+            yield (Contribution(names[j], "wider", share, furthest, *usual[j]),)
+            continue
+        weights = detectors.step.partners(j)
+        own, partner = moved(j, steps[j], share, bool(weights.any())), int(np.abs(weights).argmax())
+        if own.given and abs(weights[partner]) > _PARTNER:
+            yield replace(own, share=share / 2), moved(partner, steps[j] * weights[partner], share / 2, True)
+        else:
+            yield (own,)
+
+
+def behind_drift(
+    names: tuple[str, ...],
+    variables: list[int],
+    active: ActiveModel,
+    detectors: Detectors,
+    latest: Callable[[int], Rows],
+) -> Iterator[tuple[Contribution, ...]]:
+    """For each of these variables. Growing scatter is told only of one whose level has not moved."""
+    values, usual = _middle(latest(_DRIFT_ROWS).values).tolist(), active.baseline.usual.T.tolist()
+    for j in variables:
+        level = detectors.drift.signal[LEVEL, j]
+        direction: Direction = "high" if level > 0 else "low" if level < 0 else "wider"
+        yield (Contribution(names[j], direction, 1 / len(variables), values[j], *usual[j]),)
 
 
 @dataclass(frozen=True)

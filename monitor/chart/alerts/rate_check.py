@@ -1,22 +1,40 @@
 """Whether the realised alarm rate has departed from the promised one."""
 
+from dataclasses import dataclass, field
+
 import numpy as np
 from scipy.special import betaln, gammaln
 
-from monitor.chart.detectors.loop import TALLY_ROWS
 from monitor.chart.model.model import Model
 
-TALLIES = 10  # that are kept
-_RARE = 1e-4
+CHECK_ROWS = 1000
+_CHECKS = 10  # whose counts are kept
+_RARE = 1e-4  # so that a line that is checked every 1,000 rows warns falsely once in ten million
 
 
-def departure(tallies: list[int], model: Model) -> str | None:
-    """A warning, if the flags in the latest tallies are far more or fewer than chance explains.
+@dataclass
+class RateCheck:
+    """Plain JSON. It is given the rows outside out_of_control alerts."""
+
+    rows: int = 0  # since the last check
+    flags: int = 0
+    counts: list[int] = field(default_factory=list)  # of flags, at the latest checks
+    warning: str | None = None
+
+    def check(self, model: Model) -> bool:
+        """Once there are `CHECK_ROWS` rows. Returns whether the warning is a new one."""
+        self.counts, self.rows, self.flags = [*self.counts, self.flags][-_CHECKS:], 0, 0
+        earlier, self.warning = self.warning, _departure(self.counts, model)
+        return bool(self.warning and not earlier)
+
+
+def _departure(counts: list[int], model: Model) -> str | None:
+    """A warning, if the flags in the latest counts are far more or fewer than chance explains.
 
     The region's own coverage is Beta(r, n + 1 − r), so in control the count is beta-binomial.
     """
-    for latest in tallies, tallies[-2:]:
-        rows, flags = TALLY_ROWS * len(latest), sum(latest)
+    for latest in counts, counts[-2:]:
+        rows, flags = CHECK_ROWS * len(latest), sum(latest)
         expected = rows * model.alarm_ratio
         if expected / 3 <= flags <= min(2 * expected, expected + rows / 20):
             continue
@@ -24,7 +42,7 @@ def departure(tallies: list[int], model: Model) -> str | None:
             flags, rows, model.region.n_ + 1 - model.region.rank_, model.region.rank_
         )
         found = (
-            f"{flags / rows:.2%} of the last {rows:,} rows outside gross faults were flagged, "
+            f"{flags / rows:.2%} of the last {rows:,} rows outside alerts were flagged, "
             f"and {model.alarm_ratio:.2%}"
         )
         if flags > expected and at_most > 1 - _RARE:

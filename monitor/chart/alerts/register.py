@@ -1,6 +1,7 @@
 """A line's alerts: which are open, and the episodes that have been."""
 
 from collections import deque
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -23,6 +24,7 @@ class Change:
     contributions: tuple[Contribution, ...] = ()
     cause: str = ""  # tells apart alerts of one kind and recipe that can be open together
     why_ended: str = "recovered"
+    accepted: bool = False  # it has ended because the change is the new normal
     past: tuple[int, float] | None = None  # the row and time at which it happened, if `row` only proved it
 
     def order(self) -> tuple[int, str]:
@@ -40,8 +42,8 @@ class AlertRegister:
         self.open = {key: Alert.from_json(alert) for key, alert in state["open"].items()}
         self._ended = deque(
             (
-                (id_, Episode(kind, start, end, tuple(names)))
-                for id_, kind, start, end, names in state["ended"]
+                (id_, Episode(kind, start, end, tuple(names), accepted))
+                for id_, kind, start, end, names, accepted in state["ended"]
             ),
             _MOST_EPISODES,
         )
@@ -51,7 +53,9 @@ class AlertRegister:
         return {
             "count": self._count,
             "open": {key: alert.to_json() for key, alert in self.open.items()},
-            "ended": [[id_, e.kind, e.start_row, e.end_row, list(e.variables)] for id_, e in self._ended],
+            "ended": [
+                [id_, e.kind, e.start_row, e.end_row, list(e.variables), e.accepted] for id_, e in self._ended
+            ],
         }
 
     def any_open(self, kind: AlertKind) -> bool:
@@ -59,7 +63,7 @@ class AlertRegister:
 
     def episodes(self) -> tuple[Episode, ...]:
         if self._episodes is None:
-            by_id = dict(self._ended) | {alert.id: _episode(alert) for alert in self.open.values()}
+            by_id = dict(self._ended) | {alert.id: episode_of(alert) for alert in self.open.values()}
             self._episodes = tuple(by_id[id_] for id_ in sorted(by_id))
         return self._episodes
 
@@ -71,18 +75,16 @@ class AlertRegister:
             row, then = change.past
             return [replace(e, row=change.row) for e in self.apply(replace(change, row=row, past=None), then)]
         if change.message is None:
-            return [self._close(change.key, change.row, time, change.why_ended)] if alert else []
+            return (
+                [self._close(change.key, change.row, time, change.why_ended, change.accepted)]
+                if alert
+                else []
+            )
         message = change.message if change.recipe is None else f"{change.message} (recipe {change.recipe})"
-        if alert and change.kind != "out_of_control":
+        if alert and change.kind == "sensor_fault":
             self.open[change.key] = replace(alert, message=message, contributions=change.contributions)
-        elif alert and (leader := change.contributions[0]).variable not in alert.variables:
-            # What came first is nearest to the cause, so it stays first.
-            message = alert.message + f"; by row {change.row}, {leader}" * (
-                len(alert.contributions) < _MOST_TOLD
-            )
-            self.open[change.key] = replace(
-                alert, message=message, contributions=(*alert.contributions, leader)
-            )
+        elif alert and change.kind != "no_data":
+            self.open[change.key] = _extended(alert, change)
         if alert:
             return []
         self._count += 1
@@ -91,17 +93,45 @@ class AlertRegister:
         )
         return [Event("alert_opened", change.row, time, message, alert.to_json())]
 
+    def replay(self, logged: Iterable[Event], twins: Mapping[str, Alert]) -> None:
+        """Open and close alerts as these events say. One that has a twin, by kind and start, gets its key."""
+        keys = {(alert.kind, alert.start_row): key for key, alert in (*twins.items(), *self.open.items())}
+        self._episodes = None
+        for event in logged:
+            alert = Alert.from_json(event.detail)
+            self._count = max(self._count, alert.id)
+            self.open = {key: each for key, each in self.open.items() if each.id != alert.id}
+            if event.type == "alert_opened":
+                key = Change(event.row, alert.kind, alert.recipe, cause=f"@{alert.start_row}").key
+                self.open[keys.get((alert.kind, alert.start_row), key)] = alert
+            elif alert.id not in dict(self._ended):
+                self._ended.append((alert.id, episode_of(alert)))
+
     def close_all(self, row: int, time: float | None, why: str) -> list[Event]:
         self._episodes = None
         return [self._close(key, row, time, why) for key in list(self.open)]
 
-    def _close(self, key: str, row: int, time: float | None, why: str) -> Event:
-        alert = replace(self.open.pop(key), end_row=row, end_time=rfc3339(time))
-        self._ended.append((alert.id, _episode(alert)))
+    def _close(self, key: str, row: int, time: float | None, why: str, accepted: bool = False) -> Event:
+        alert = replace(self.open.pop(key), end_row=row, end_time=rfc3339(time), accepted=accepted)
+        self._ended.append((alert.id, episode_of(alert)))
         names = f" ({', '.join(alert.variables[:3])})" if alert.kind != "no_data" else ""
         message = f"{alert.kind.replace('_', ' ')}{names} since row {alert.start_row} ended: {why}"
         return Event("alert_closed", row, time, message, alert.to_json())
 
 
-def _episode(alert: Alert) -> Episode:
-    return Episode(alert.kind, alert.start_row, alert.end_row, tuple(alert.variables))
+def _extended(alert: Alert, change: Change) -> Alert:
+    """What came first is nearest to the cause, so it stays first. The shares still add up to 1 at most."""
+    if not (new := [each for each in change.contributions if each.variable not in alert.variables]):
+        return alert
+    every = [*alert.contributions, *new]
+    total = max(sum(each.share for each in every), 1)
+    told = f"; {f'by row {change.row}, ' * (change.row > alert.start_row)}{new[0]}"
+    return replace(
+        alert,
+        message=alert.message + told * (len(alert.contributions) < _MOST_TOLD),
+        contributions=tuple(replace(each, share=each.share / total) for each in every),
+    )
+
+
+def episode_of(alert: Alert) -> Episode:
+    return Episode(alert.kind, alert.start_row, alert.end_row, tuple(alert.variables), alert.accepted)

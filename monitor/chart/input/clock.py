@@ -47,16 +47,18 @@ class Clock:
     """
 
     def __init__(self, state: Floats | None = None) -> None:
-        self.state = np.zeros(CLOCK_SLOTS)
+        self.state = np.zeros(CLOCK_SLOTS) if state is None else state.copy()
         if state is None:
             self.state[[_NOW, _LEAP]] = np.nan
-        else:
-            self.state[: len(state)] = state  # earlier releases stored only the first 11
 
     @property
     def now(self) -> float | None:
         now = float(self.state[_NOW])
         return None if now != now else now
+
+    @property
+    def elapsed(self) -> float:
+        return float(self.state[_ELAPSED])
 
     @property
     def problems(self) -> dict[str, int]:

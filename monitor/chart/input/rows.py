@@ -6,6 +6,7 @@ from typing import Any, Self
 import numpy as np
 
 from monitor.arrays import Bools, Floats, Ints
+from monitor.chart.state import Stored
 
 _MOST_PARTS = 64
 
@@ -31,8 +32,11 @@ class Rows:
         )
 
     @classmethod
-    def from_arrays(cls, arrays: dict[str, Any], name: str) -> Self:
-        return cls(arrays[f"{name}.values"], arrays[f"{name}.numbers"], arrays[f"{name}.after_gap"])
+    def from_stored(cls, stored: Stored, name: str, variables: int) -> Self:
+        values = stored.array(f"{name}.values", (None, variables))
+        return cls(
+            values, *(stored.array(f"{name}.{field}", (len(values),)) for field in ("numbers", "after_gap"))
+        )
 
     def arrays(self, name: str) -> dict[str, Any]:
         return {f"{name}.{field}": array for field, array in vars(self).items()}

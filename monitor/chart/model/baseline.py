@@ -1,12 +1,14 @@
 """What is remembered of the last model that a person accepted: refits do not move it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
+from scipy.special import chdtri
 
-from monitor.arrays import Floats
+from monitor.arrays import Bools, Floats
 from monitor.chart.model.outliers import gauge_steps
+from monitor.chart.state import Stored
 from monitor.depth.deviations import Deviations
 
 LEVEL_WEIGHT = 1 / 500  # of each row in the slow level that drift is judged on
@@ -14,6 +16,9 @@ REACH = 6.0  # in spreads; a value further out counts as this far
 _STRETCH = 10  # rows averaged, so that slow movement shows through a gauge's noise
 _HOME = 0.6  # in spreads, and as a ratio of roughness
 _LEAST_STUCK = 30
+_SWING_MARGIN = 3.0  # chosen on real plants: a history shows a small part of how far they wander
+_WIDEST = np.array([[5.0], [3.0]])  # drift limits that `REACH` still lets the level and the roughness pass
+_SHORT_ROWS, _LONG_ROWS = 25, 100
 
 
 @dataclass(frozen=True)
@@ -27,8 +32,10 @@ class Baseline:
     step: Floats  # the gauge's resolution; 0 for a constant
     roughness: Floats  # half a step at least; infinite for a constant
     stuck_rows: Floats  # equal values running that cannot be chance; infinite where no number is
+    swing: Floats  # (2, p) the most that a stretch was off in level, in spreads, and in roughness
 
     @classmethod
+    @np.errstate(over="ignore", invalid="ignore")
     def fit(cls, values: Floats, usual: Floats) -> Self:
         n = len(values)
         deviations = Deviations.of(values)
@@ -39,26 +46,53 @@ class Baseline:
         memory = long_run_variance(standard)
         step = np.where(moving, gauge_steps(values), 0)
         longest = np.array([_longest_run(column) for column in values.T])
+        rough = np.where(moving, np.maximum(roughness(values), step / 2), np.inf)
+        moves = np.minimum(np.minimum(np.abs(np.diff(values, axis=0)), 1e300) / rough, REACH)
+        levels, scatter = (_means(each, min(_LONG_ROWS, n - 1)) for each in (standard, moves))
+        swing = np.array([np.abs(levels - standard.mean(axis=0)).max(axis=0), scatter.max(axis=0) - 1])
+        unsteady = np.array([varies_by_stretch(standard), varies_by_stretch(moves)]) & wandering(values).any()
         return cls(
             deviations.median + standard.mean(axis=0) * spread * unit,
             np.where(moving, spread * unit, np.inf),
             np.sqrt(memory * (1 / n + LEVEL_WEIGHT / 2)),
             usual,
             step,
-            np.where(moving, np.maximum(roughness(values), step / 2), np.inf),
+            rough,
             np.where(longest < n / 10, np.maximum(10 * longest, _LEAST_STUCK), np.inf),
+            swing * unsteady,
         )
 
     @classmethod
-    def from_arrays(cls, arrays: dict[str, Any]) -> Self:
-        return cls(**{name: arrays[f"baseline.{name}"] for name in cls.__dataclass_fields__})
+    def from_stored(cls, stored: Stored, variables: int) -> Self:
+        shapes = dict.fromkeys(cls.__dataclass_fields__, (variables,)) | {
+            "usual": (3, variables),
+            "swing": (2, variables),
+        }
+        return cls(**{name: stored.array(f"baseline.{name}", shape) for name, shape in shapes.items()})
 
     def arrays(self) -> dict[str, Any]:
         return {f"baseline.{name}": array for name, array in vars(self).items()}
 
+    def moved(self, variables: Bools, new: Self, present: Floats, steps: Floats, wanders: Bools) -> Self:
+        """With these variables as in `new`, at the level and roughness of `present`, and with these steps."""
+        with np.errstate(over="ignore", invalid="ignore"):
+            centre, rough = np.median(present, axis=0), np.maximum(new.roughness, roughness(present))
+            # A variable that wanders has now been seen to go this far.
+            went = np.array([np.abs(centre - self.centre) / self.spread, rough / self.roughness - 1])
+            went = np.fmax(went, self.swing) * np.array([self.spread / new.spread, np.ones(len(centre))])
+            swing = np.where(wanders & np.isfinite(went), np.maximum(went, new.swing), new.swing)
+        new = replace(
+            new, centre=np.nan_to_num(centre), roughness=rough, step=np.maximum(new.step, steps), swing=swing
+        )
+        return type(self)(
+            **{name: np.where(variables, vars(new)[name], old) for name, old in vars(self).items()}
+        )
+
     def drift_limits(self, least: float) -> Floats:
-        """In spreads. A variable that wandered in the baseline must go further, up to 3."""
-        return np.maximum(least, np.minimum(5 * self.noise, 3))
+        """(2, p), as `swing` is. A variable that wandered in the baseline must go further."""
+        limits: Floats = np.maximum(np.minimum(_SWING_MARGIN * self.swing, _WIDEST), least)
+        limits[0] = np.maximum(limits[0], np.minimum(5 * self.noise, 3))
+        return limits
 
     def is_home(self, recent: Floats, window: Floats) -> bool:
         """Whether recent rows are like the baseline, although refits have come to a window that is not."""
@@ -101,12 +135,50 @@ def long_run_variance(columns: Floats) -> Floats:
     count = len(columns) // _STRETCH
     if count < 5:
         return np.asarray(columns.var(axis=0))
-    means = columns[: count * _STRETCH].reshape(count, _STRETCH, -1).mean(axis=1)
+    means = _means(columns, _STRETCH)
     means = means - means.mean(axis=0)
     variance = np.mean(means**2, axis=0)
     memory = np.mean(means[1:] * means[:-1], axis=0) / np.maximum(variance, 1e-300)
     memory = np.clip(memory + (1 + 3 * memory) / count, 0, 0.98)  # Kendall's correction of its bias
     return np.asarray(_STRETCH * variance * (1 + memory) / (1 - memory))
+
+
+def standardised(columns: Floats) -> Floats:
+    """Mean 0 and variance 1, with outliers pulled in."""
+    away = pulled_in(Deviations.of(columns).rows)
+    return np.asarray((away - away.mean(axis=0)) / np.maximum(away.std(axis=0), 1e-300))
+
+
+def autocorrelation(values: Floats) -> Floats:
+    """Of each column, from one row to the next."""
+    columns = standardised(values)
+    return np.asarray(np.mean(columns[1:] * columns[:-1], axis=0))
+
+
+def wandering(values: Floats) -> Bools:
+    """The columns whose level moves over hundreds of rows.
+
+    The means of 100 rows hold 1% of the variance of independent rows, 17% at an autocorrelation of 0.9, and
+    73% at 0.99. Here they hold 40%, or else 10% and three times what the autocorrelation explains.
+    """
+    columns, rows = standardised(values), min(_LONG_ROWS, max(len(values) // 4, 1))
+    correlation = np.clip(autocorrelation(values), 0, 0.99)
+    explained = (1 + correlation) / (1 - correlation) / rows
+    return np.asarray(_means(columns, rows).var(axis=0) > np.clip(3 * explained, 0.1, 0.4))
+
+
+def varies_by_stretch(columns: Floats) -> Bools:
+    """Whether the means of 25 rows vary more than those of independent rows do once in 10,000 windows."""
+    if (count := len(columns) // _SHORT_ROWS) < 4:
+        return np.zeros(columns.shape[1], bool)
+    squares = _SHORT_ROWS * count * _means(standardised(columns), _SHORT_ROWS).var(axis=0)
+    return np.asarray(squares > chdtri(count - 1, 1e-4))
+
+
+def _means(columns: Floats, rows: int) -> Floats:
+    """Of each whole stretch of so many rows."""
+    count = len(columns) // rows
+    return np.asarray(columns[: count * rows].reshape(count, rows, -1).mean(axis=1))
 
 
 def _longest_run(column: Floats) -> int:

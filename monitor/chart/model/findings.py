@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from monitor.arrays import Floats
-from monitor.chart.model.baseline import long_run_variance, pulled_in
+from monitor.chart.model.baseline import autocorrelation, long_run_variance, standardised
+from monitor.chart.model.dirt import blind_to, is_blunt, normal_reach, sets_the_cut_off
 from monitor.chart.model.model import Model, ModelRecord
 from monitor.depth.deviations import Deviations
 from monitor.depth.span import Span
@@ -14,6 +15,7 @@ from monitor.depth.span import Span
 _MOST_LISTED = 8
 _AUTOCORRELATED = 0.25
 _FEW_VALUES = 10
+_BLIND = 3.2  # times the reach of a region for normal data: 13σ with three variables. t₃ stays under it.
 
 
 @dataclass(frozen=True)
@@ -33,6 +35,7 @@ def examine(record: ModelRecord, model: Model) -> list[Finding]:
     span = Span.fit(Deviations.of(values))
     found = [
         *_outliers(record, model),
+        *blindness(names, model),
         *_movement(names, model, span),
         *_autocorrelation(names, model),
         *_flat(names, span),
@@ -41,16 +44,33 @@ def examine(record: ModelRecord, model: Model) -> list[Finding]:
     return sorted(found, key=lambda finding: not finding.serious)
 
 
-def blinds(outliers: int, model: Model) -> bool:
-    """Whether this many take half of the places outside the cut-off. One stretches an ellipsoid."""
-    return outliers > (
-        0 if model.settings.depth == "mahalanobis" else (model.region.n_ - model.region.rank_) / 2
-    )
+def blindness(names: tuple[str, ...], model: Model) -> Iterator[Finding]:
+    """Whatever the cause is. It is looked for at every fit."""
+    sigmas = round(_BLIND * normal_reach(model))
+    if (blind := blind_to(model, sigmas)).any():
+        yield Finding(
+            "blind",
+            f"The region is so wide that a row can be {sigmas}σ off in "
+            f"{_listed(names[j] for j in np.flatnonzero(blind))} and not be flagged.",
+            "Look for spikes, stops or codes for no value in the rows that it was fitted to. List such codes "
+            "under `source.missing`, mask the stops, or lower `region.coverage`.",
+            True,
+        )
 
 
 def _outliers(record: ModelRecord, model: Model) -> Iterator[Finding]:
+    share = len(record.left_out) / (len(record.left_out) + len(model.window))
+    if record.dirty:
+        yield Finding(
+            "outliers",
+            f"The reference has gross outliers in {_listed(record.dirty)}: {_rows(record.left_out)}. "
+            "They were left out, because the region would miss faults with them.",
+            f"Rows like them will be flagged, which adds {share:.2%} to the promised rate. If they are codes "
+            "for no value, list those under `source.missing`; if they are stops, mask them.",
+            True,
+        )
+        return
     if record.left_out:
-        share = len(record.left_out) / (len(record.left_out) + len(model.window))
         yield Finding(
             "cleaned",
             f"Cleaning removed {_rows(record.left_out, most=1000)} as gross outliers.",
@@ -62,10 +82,11 @@ def _outliers(record: ModelRecord, model: Model) -> Iterator[Finding]:
         worst = np.abs(model.scores.whitened(model.points[gross])).argmax(axis=1)
         names = _listed(dict.fromkeys(record.variables[j] for j in model.scores.span.free[worst]))
         rows = _rows(model.point_rows[gross].tolist())
-        serious = blinds(int(gross.sum()), model)
-        effect = (
-            "They widen the region, so it will miss faults." if serious else "They are too few to do harm."
+        serious = sets_the_cut_off(
+            int(gross.sum()), model.region.n_ - model.region.rank_, model.settings.depth
         )
+        serious = serious and is_blunt(model)
+        effect = "They widen the region, so it will miss faults." if serious else "They do little harm."
         remedy = "remove them from the reference" if record.left_out else "set `reference.clean: true`"
         yield Finding(
             "outliers",
@@ -77,7 +98,7 @@ def _outliers(record: ModelRecord, model: Model) -> Iterator[Finding]:
 
 def _movement(names: tuple[str, ...], model: Model, span: Span) -> Iterator[Finding]:
     """Fits a straight line and a single step to each variable, and tests the better against what is left."""
-    columns = _standard(model.window.values[:, span.free])
+    columns = standardised(model.window.values[:, span.free])
     n = len(columns)
     time = np.linspace(-0.5, 0.5, n)
     before = np.arange(1, n)
@@ -96,11 +117,11 @@ def _movement(names: tuple[str, ...], model: Model, span: Span) -> Iterator[Find
             where = f" at row {model.window.numbers[at]}" if topic == "step" else ""
             found[topic].append(f"{names[j]} ({'up' if size > 0 else 'down'} by {in_sigmas:.2g}σ{where})")
     if found["trend"]:
-        advice = "Expect a drift alert if it goes on." if model.lags else "Or set `dynamics.lags: auto`."
+        advice = "Take the reference from steady running, mask the warm-up, or set `dynamics.lags: auto`."
         yield Finding(
             "trend",
             f"There is a trend through the reference in {_listed(found['trend'])}.",
-            f"Take the reference from steady running, or mask the warm-up. {advice}",
+            "The lags follow it. Expect a drift alert if it goes on." if model.lags else advice,
             not model.lags,
         )
     if found["step"]:
@@ -108,15 +129,14 @@ def _movement(names: tuple[str, ...], model: Model, span: Span) -> Iterator[Find
             "step",
             f"There is a step in the reference in {_listed(found['step'])}, so both levels count as normal.",
             "Take the reference from one side of it, or set `recipe` if the product changed.",
-            True,
+            not model.lags,
         )
 
 
 def _autocorrelation(names: tuple[str, ...], model: Model) -> Iterator[Finding]:
     free = model.scores.span.free
-    columns = _standard(model.points[:, free])
-    memory = np.mean(columns[1:] * columns[:-1], axis=0)
-    limit = max(_AUTOCORRELATED, 4 / np.sqrt(len(columns)))
+    memory = autocorrelation(model.points[:, free])
+    limit = max(_AUTOCORRELATED, 4 / np.sqrt(len(model.points)))
     strong = [
         f"{names[free[j]]} ({memory[j]:.2f})" for j in np.argsort(-abs(memory)) if abs(memory[j]) > limit
     ]
@@ -166,12 +186,6 @@ def _ties(names: tuple[str, ...], values: Floats, span: Span) -> Iterator[Findin
             "there may be fewer flags than promised.",
             "Export more decimals if the gauge has them.",
         )
-
-
-def _standard(columns: Floats) -> Floats:
-    """Mean 0 and variance 1, with outliers pulled in."""
-    away = pulled_in(Deviations.of(columns).rows)
-    return np.asarray((away - away.mean(axis=0)) / np.maximum(away.std(axis=0), 1e-300))
 
 
 def _rows(numbers: Iterable[int], most: int = 20) -> str:

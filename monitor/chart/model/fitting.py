@@ -1,67 +1,106 @@
-"""Choosing the rows and the lags of a new model."""
+"""Choosing the rows and the lags of a new model. Nothing here reads or changes a line."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from typing import Literal, NamedTuple
 
 import numpy as np
 
-from monitor.arrays import Floats
+from monitor.arrays import Bools, Floats
 from monitor.chart.input.rows import Rows
-from monitor.chart.model.baseline import Baseline
-from monitor.chart.model.findings import blinds
+from monitor.chart.model.dirt import is_blunt, misreadings, sets_the_cut_off
 from monitor.chart.model.model import Model
+from monitor.chart.model.outliers import gauge_steps
 from monitor.chart.settings import LineSettings
 from monitor.chart.transforms.autoregression import choose_lags
 from monitor.errors import DataError
+from monitor.region.rank import rank_of
 
 _CLEANING_ROUNDS = 3  # large outliers can hide smaller ones
+_MOST_UNASKED = 0.03  # of the rows. More outliers than that are how the process runs.
+# A coarse gauge may rest on one value for a whole window. Its next step is no fault.
+_TOLERATED_STEPS = 1.5
 
-Fit = tuple[Model, tuple[int, ...]]
-"""A model, and the rows that were left out of it."""
+
+class Fit(NamedTuple):
+    model: Model
+    left_out: tuple[int, ...] = ()  # the rows that were taken out of its window
+    dirty: tuple[int, ...] = ()  # the variables for which that was done unasked
 
 
 def fit_baseline(settings: LineSettings, rows: Rows) -> Fit:
     """Phase I, or a rebaseline. Raises `DataError` if these rows cannot keep the promise."""
+    return _fit(
+        settings, rows, settings.dynamics.lags, np.zeros(len(settings.variables)), settings.reference.clean
+    )
+
+
+def refit(settings: LineSettings, rows: Rows, lags: int, steps: Floats) -> Fit:
+    """`lags` is what `auto` chose for the baseline, and `steps` the resolution of its gauges.
+
+    Lone flags stay in the window, or the region would shrink with each refit.
+    """
+    lags = lags if settings.dynamics.lags == "auto" else settings.dynamics.lags
+    return _fit(settings, rows, lags, _TOLERATED_STEPS * steps, False)
+
+
+def _fit(
+    settings: LineSettings, rows: Rows, lags: int | Literal["auto"], resolution: Floats, clean: bool
+) -> Fit:
+    """Rows are left out where they would blind the region. With `clean`, every gross outlier is."""
+    region = settings.region
 
     def fit(window: Rows) -> Model:
-        lags = settings.dynamics.lags
-        if lags == "auto":
-            lags = choose_lags(window, settings.rows_needed - 1)
-        return _model(settings, window, lags, np.zeros(len(settings.variables)))
+        count = choose_lags(window, settings.rows_needed - 1) if lags == "auto" else lags
+        if count and (usable := int(np.sum(window.history() >= count))) < settings.rows_needed - count:
+            raise DataError(
+                f"only {usable} of {len(window)} rows follow {count} good rows with no gap, and the region "
+                f"needs {settings.rows_needed - count}; give more rows, or lower `dynamics.lags`"
+            )
+        return Model(window, region, count, resolution)
 
-    removed: list[int] = []
+    def blinding(count: int) -> bool:
+        places = len(rows) - rank_of(len(rows), region.guarantee, region.coverage, region.confidence)
+        return sets_the_cut_off(count, places, region.depth)
+
     with _as_data_error():
-        model = fit(rows)
-        for _ in range(_CLEANING_ROUNDS if settings.reference.clean else 0):
-            if model.gross.any():
-                removed += model.point_rows[model.gross].tolist()
-                model = fit(rows[~np.isin(rows.numbers, removed)])
-    return model, tuple(sorted(removed))
+        wrong = misreadings(rows.values)
+        wrong &= clean or blinding(int(wrong.any(axis=1).sum()) * (1 + (lags != 0)))
+        model, wrong = _without(wrong, rows, fit)
+        for _ in range(_CLEANING_ROUNDS if clean else 1):
+            if not model.gross.any() or not (clean or (blinding(model.gross.sum()) and is_blunt(model))):
+                break
+            gross = _gross(model, rows)
+            if not clean and gross.sum() > _MOST_UNASKED * len(rows):
+                break
+            model, wrong = _without(wrong | gross, rows, fit, (model, wrong))
+    return Fit(
+        model,
+        tuple(rows.numbers[wrong.any(axis=1)].tolist()),
+        () if clean else tuple(np.flatnonzero(wrong.any(axis=0)).tolist()),
+    )
 
 
-def refit(settings: LineSettings, rows: Rows, lags: int, baseline: Baseline, spiky: bool) -> Fit:
-    """Lone flags stay in the window, or the region would shrink with each refit.
-
-    Gross outliers go only when they would blind it, and not if the baseline was `spiky` too.
-    """
-    # A coarse gauge may rest on one value for a whole window. Its next step is no fault.
-    resolution = 1.5 * baseline.step
-    with _as_data_error():
-        model = _model(settings, rows, lags, resolution)
-        gross = model.point_rows[model.gross]
-        if not spiky and blinds(len(gross), model):
-            sound = rows[~np.isin(rows.numbers, gross)]
-            return _model(settings, sound, lags, resolution), tuple(gross.tolist())
-    return model, ()
+def _without(
+    wrong: Bools, rows: Rows, fit: Callable[[Rows], Model], otherwise: tuple[Model, Bools] | None = None
+) -> tuple[Model, Bools]:
+    """A model of the rows that have no wrong value. If those are too few, the rest are kept and warned of."""
+    try:
+        return fit(rows[np.count_nonzero(wrong, axis=1) == 0]), wrong
+    except DataError:
+        if not wrong.any():
+            raise
+        return otherwise or (fit(rows), np.zeros(wrong.shape, bool))
 
 
-def _model(settings: LineSettings, window: Rows, lags: int, resolution: Floats) -> Model:
-    if lags and (usable := int(np.sum(window.history() >= lags))) < settings.rows_needed - lags:
-        raise DataError(
-            f"only {usable} of {len(window)} rows follow {lags} good rows with no gap, and the region needs "
-            f"{settings.rows_needed - lags}; give more rows, or lower `dynamics.lags`"
-        )
-    return Model(window, settings.region, lags, resolution)
+def _gross(model: Model, rows: Rows) -> Bools:
+    """(n, p): the value that makes each gross outlier one. A step of a coarse gauge is none."""
+    points, wrong = model.points[model.gross], np.zeros(rows.values.shape, bool)
+    worst = model.scores.span.free[np.abs(model.scores.whitened(points)).argmax(axis=1)]
+    away = np.abs(points - model.usual_points[1])[np.arange(len(points)), worst]
+    at = np.flatnonzero(np.isin(rows.numbers, model.point_rows[model.gross]))
+    wrong[at, worst] = away > _TOLERATED_STEPS * gauge_steps(rows.values)[worst]
+    return wrong
 
 
 @contextmanager

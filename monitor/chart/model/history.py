@@ -1,14 +1,14 @@
-"""One recipe's succession of models: Phase I, refits, rebaselines and rollbacks."""
+"""One recipe's succession of models: Phase I, refits, acceptances, rebaselines and rollbacks."""
 
-from dataclasses import asdict, dataclass, field, replace
-from typing import Any, Self
+from dataclasses import asdict, dataclass, field
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from monitor.arrays import Floats
+from monitor.arrays import Bools, Floats
 from monitor.chart.input.rows import Latest, Rows
-from monitor.chart.model.baseline import Baseline
-from monitor.chart.model.findings import examine
+from monitor.chart.model.baseline import Baseline, wandering
+from monitor.chart.model.findings import blindness, examine
 from monitor.chart.model.fitting import Fit, fit_baseline, refit
 from monitor.chart.model.model import Model, ModelRecord, Reason
 from monitor.chart.output.batch_output import BatchOutput
@@ -16,8 +16,8 @@ from monitor.chart.settings import DEFAULT_REFERENCE_ROWS, LineSettings
 from monitor.chart.state import Stored
 from monitor.errors import DataError
 
-LEAD_UP = 30  # rows before a fault is seen that are unlearnt: it began among them
-_PATIENCE = 4  # a Phase I that cannot be fitted grows to this many times its size, and then slides
+LEAD_UP = 30  # rows before a fault is seen that are unlearnt: a shift of 1σ takes about that long to show
+_LONGEST_PHASE_ONE = 4  # times its size; one that still cannot be fitted slides on
 
 
 @dataclass
@@ -30,13 +30,13 @@ class Progress:
     rows: int = 0  # since Phase I began, or a refit last fell due
     elapsed: float | None = None  # when a refit last fell due
     last_fitted: int = 0  # the window's newest row at the last fit
+    delay: int | None = None  # rows until the refit that has fallen due takes effect
     baseline: int | None = None
     problem: str | None = None
-    warnings: dict[str, str] = field(default_factory=dict)  # about the baseline, by topic
+    warnings: dict[str, str] = field(default_factory=dict)  # about the baseline or the model, by topic
 
 
-@dataclass(frozen=True)
-class ActiveModel:
+class ActiveModel(NamedTuple):
     record: ModelRecord
     model: Model
     baseline: Baseline
@@ -48,39 +48,50 @@ class ModelHistory:
         self._settings, self._recipe, self._rows_needed = settings, recipe, settings.rows_needed
         self.progress = progress or Progress(settings.reference.rows or DEFAULT_REFERENCE_ROWS)
         self.active: ActiveModel | None = None
-        self._hold(Rows.none(len(settings.variables)))
+        self._due_window = Rows.none(len(settings.variables))  # of the refit that has yet to take effect
+        self._hold(self._due_window)
 
     @classmethod
     def restore(cls, settings: LineSettings, recipe: str | None, stored: Stored) -> Self:
-        models = cls(settings, recipe, Progress(**stored.fields["progress"]))
+        models, variables = (
+            cls(settings, recipe, Progress(**stored.fields["progress"])),
+            len(settings.variables),
+        )
         if stored.fields["model"]:
-            record = ModelRecord.from_stored(Stored(stored.fields["model"], stored.arrays))
-            origin = record
+            record = origin = ModelRecord.from_stored(Stored(stored.fields["model"], stored.arrays))
             if fields := stored.fields["origin"]:
-                arrays = {
-                    name.removeprefix("origin."): a for name, a in stored.arrays.items() if "origin." in name
-                }
-                origin = ModelRecord.from_stored(Stored(fields, arrays))
-            models.active = ActiveModel(record, record.model(), Baseline.from_arrays(stored.arrays), origin)
-        models._hold(Rows.from_arrays(stored.arrays, "window"))
+                origin = ModelRecord.from_stored(stored.part(fields, "origin."))
+            models.active = ActiveModel(
+                record, record.model(), Baseline.from_stored(stored, variables), origin
+            )
+        if models.progress.delay is not None:
+            models._due_window = Rows.from_stored(stored, "due", variables)
+        models._hold(Rows.from_stored(stored, "window", variables))
         return models
 
     def stored(self) -> Stored:
-        fields: dict[str, Any] = {"progress": asdict(self.progress), "model": None, "origin": None}
-        arrays = self.window.rows().arrays("window")
+        stored = Stored({"progress": asdict(self.progress), "model": None, "origin": None}, {})
+        stored.arrays.update(self.window.rows().arrays("window"))
+        if self.progress.delay is not None:
+            stored.arrays.update(self._due_window.arrays("due"))
         if self.active:
             record = self.active.record.stored()
-            fields["model"] = record.fields
-            arrays |= record.arrays | self.active.baseline.arrays()
+            stored.fields["model"] = record.fields
+            stored.arrays.update(record.arrays | self.active.baseline.arrays())
             if self.active.origin is not self.active.record:
                 origin = self.active.origin.stored()
-                fields["origin"] = origin.fields
-                arrays |= {f"origin.{name}": array for name, array in origin.arrays.items()}
-        return Stored(fields, arrays)
+                stored.fields["origin"] = origin.fields
+                stored.arrays.update(origin.prefixed("origin."))
+        return stored
 
     @property
     def reference_needed(self) -> int:
         return self.progress.wanted or max(self.progress.size, self._rows_needed)
+
+    def count(self, rows: int) -> None:
+        self.progress.rows += rows
+        if self.progress.delay is not None:
+            self.progress.delay -= rows
 
     def rows_until_due(self, elapsed: Floats) -> int | None:
         """How many of the coming rows, at these times, go by before the next fit. None if all do."""
@@ -104,40 +115,65 @@ class ModelHistory:
         """Fit the rows that have been collected, or say why more are needed."""
         progress = self.progress
         try:
-            self.accept(fit_baseline(self._settings, self.window.rows()), row, output)
+            if not output.is_replay:
+                self.begin_baseline(fit_baseline(self._settings, self.window.rows()), row, output)
         except DataError as error:
             if progress.problem is None:
                 output.event("warning", row, f"Phase I goes on: {error}", {"topic": "phase_one"})
             progress.problem, progress.wanted = str(error), progress.rows + max(progress.size // 10, 10)
 
-    def accept(self, fit: Fit, row: int, output: BatchOutput, from_file: bool = False) -> None:
-        """Make a new model the baseline."""
-        model = fit[0]
-        record = self._record(fit, self.progress.reason, row, output)
+    def begin_baseline(self, fit: Fit, row: int, output: BatchOutput, from_file: bool = False) -> None:
+        model, record = fit.model, self._record(fit, self.progress.reason, row, output)
         self._start_from(record, model, model.window.before_the_stream() if from_file else model.window)
         for topic, warning in self.progress.warnings.items():
             output.event("warning", row, warning, {"topic": topic})
 
     def refit(self, row: int, elapsed: float, hold: bool, output: BatchOutput) -> None:
+        """A refit falls due, or takes effect. Its window is fixed at the first, so when it is computed does
+        not change the model."""
         assert self.active
-        progress, rows = self.progress, self.window.rows()[-self._window_rows :]
-        progress.rows, progress.elapsed = 0, elapsed
-        if hold or not len(rows) or rows.numbers[-1] <= progress.last_fitted:
-            output.counters.refits["held"] += 1
+        progress = self.progress
+        if progress.delay is None:
+            rows = self.window.rows()[-self._window_rows :]
+            progress.rows, progress.elapsed = 0, elapsed
+            if hold or output.is_replay or not len(rows) or rows.numbers[-1] <= progress.last_fitted:
+                output.counters.refits["held"] += 1
+                return
+            self._due_window, progress.delay = rows, self._settings.refit.delay
+        if progress.delay > 0:
             return
-        old = self.active
-        try:
-            fit = refit(self._settings, rows, old.model.lags, old.baseline, "outliers" in progress.warnings)
-        except DataError as error:
-            output.counters.refits["failed"] += 1
-            progress.problem = f"the refit failed, so model {old.record.number} stays: {error}"
-            output.event(
-                "refit_failed", row, progress.problem, {"model": old.record.number, "recipe": self._recipe}
+        rows, self._due_window, progress.delay = self._due_window, self._due_window[:0], None
+        if fit := self._refit(rows, self.active.baseline.step, row, output):
+            output.counters.refits["fitted"] += 1
+            progress.problem, progress.last_fitted = None, int(rows.numbers[-1])
+            self._replace_model(fit, row, output)
+
+    def accept(
+        self, window: Rows, variables: Bools, present: Floats, steps: Floats, row: int, output: BatchOutput
+    ) -> bool:
+        """Move these variables' baseline to `present`, with a model of this window, if it can be fitted."""
+        assert self.active
+        old, size = self.active.baseline, self.progress.size
+        fit = self._refit(window[-self._window_rows :], np.maximum(old.step, steps), row, output)
+        if fit:
+            record = self._record(fit, "accepted", row, output)
+            baseline = old.moved(
+                variables,
+                Baseline.fit(fit.model.window.values, fit.model.usual),
+                present,
+                steps,
+                wandering(fit.model.window.values) & bool(fit.model.lags),
             )
-            return
-        output.counters.refits["fitted"] += 1
-        progress.problem, progress.last_fitted = None, int(rows.numbers[-1])
-        self.active = replace(old, record=self._record(fit, "refit", row, output), model=fit[0])
+            self.active = ActiveModel(record, fit.model, baseline, record)
+            self.progress = Progress(
+                size,
+                last_fitted=int(window.numbers[-1]),
+                baseline=record.number,
+                warnings=self.progress.warnings,
+            )
+            self._hold(window)
+            self._check_sight(row, output)
+        return bool(fit)
 
     def rebaseline(self, rows: Rows, row: int, output: BatchOutput) -> None:
         """These rows are the new normal. If they are too few, the coming ones join them."""
@@ -147,12 +183,61 @@ class ModelHistory:
         if len(rows) >= self._rows_needed:
             self.finish_phase_one(row, output)
 
-    def roll_back(self, record: ModelRecord, model: Model) -> None:
-        self._start_from(record, model, record.window.before_the_stream())
+    def roll_back(
+        self, record: ModelRecord, row: int, output: BatchOutput, baseline: Baseline | None = None
+    ) -> None:
+        """A model whose lags or region are not the file's any more is fitted again, as the file says."""
+        settings = self._settings
+        if settings.dynamics.lags in ("auto", record.lags) and settings.region == record.region:
+            model = record.model()
+        else:
+            fit = refit(settings, record.window, record.lags, np.zeros(len(record.variables)))
+            record, model = self._record(fit, "rebaseline", row, output), fit.model
+        self._start_from(record, model, record.window.before_the_stream(), baseline)
+        self.verify(row, output)
 
-    def _start_from(self, record: ModelRecord, model: Model, window: Rows) -> None:
+    def verify(self, row: int, output: BatchOutput) -> None:
+        """A model that does not fit as it once did gets a new number."""
+        assert self.active
+        record, model = self.active.record, self.active.model
+        if difference := record.differs_from(model):
+            self._replace_model(Fit(model, record.left_out), row, output)
+            message = (
+                f"model {record.number} goes on as model {self.active.record.number}, because {difference}"
+            )
+            output.event("warning", row, message, {"topic": "model_changed", "recipe": self._recipe})
+
+    def _refit(self, rows: Rows, steps: Floats, row: int, output: BatchOutput) -> Fit | None:
+        assert self.active
+        try:
+            return refit(self._settings, rows, self.active.model.lags, steps)
+        except DataError as error:
+            output.counters.refits["failed"] += 1
+            number = self.active.record.number
+            self.progress.problem = problem = f"the refit failed, so model {number} stays: {error}"
+            output.event("refit_failed", row, problem, {"model": number, "recipe": self._recipe})
+            return None
+
+    def _replace_model(self, fit: Fit, row: int, output: BatchOutput) -> None:
+        assert self.active
+        self.active = self.active._replace(record=self._record(fit, "refit", row, output), model=fit.model)
+        self._check_sight(row, output)
+
+    def _check_sight(self, row: int, output: BatchOutput) -> None:
+        assert self.active
+        warned = self.progress.warnings.pop("blind", None)
+        for finding in blindness(self._settings.variables, self.active.model):
+            self.progress.warnings["blind"] = str(finding)
+            if not warned:
+                output.event("warning", row, str(finding), {"topic": "blind", "recipe": self._recipe})
+
+    def _start_from(
+        self, record: ModelRecord, model: Model, window: Rows, baseline: Baseline | None = None
+    ) -> None:
+        self.active = ActiveModel(
+            record, model, baseline or Baseline.fit(model.window.values, model.usual), record
+        )
         with np.errstate(over="ignore", invalid="ignore"):
-            self.active = ActiveModel(record, model, Baseline.fit(model.window.values, model.usual), record)
             warnings = {finding.topic: str(finding) for finding in examine(record, model) if finding.serious}
         self.progress = Progress(
             self.progress.size, last_fitted=int(window.numbers[-1]), baseline=record.number, warnings=warnings
@@ -160,7 +245,7 @@ class ModelHistory:
         self._hold(window)
 
     def _record(self, fit: Fit, reason: Reason, row: int, output: BatchOutput) -> ModelRecord:
-        model, left_out = fit
+        model, left_out, variables = fit.model, fit.left_out, self._settings.variables
         output.counters.models += 1
         record = ModelRecord(
             number=output.counters.models,
@@ -168,13 +253,15 @@ class ModelHistory:
             reason=reason,
             row=row,
             time=output.time_of(row),
-            variables=self._settings.variables,
+            variables=variables,
             region=model.settings,
             lags=model.lags,
-            figures=model.figures() | ({"exact": False} if left_out else {}),
+            figures=model.figures() | ({"exact": False} if left_out or reason == "accepted" else {}),
             left_out=left_out,
             window=model.window,
             resolution=model.resolution,
+            adaptive=model.adaptation is not None,
+            dirty=tuple(variables[j] for j in fit.dirty),
         )
         output.results.models.append(record)
         what = reason.replace("phase_one", "Phase I") + f" of {self._recipe}" * (self._recipe is not None)
@@ -191,6 +278,8 @@ class ModelHistory:
         progress, every = self.progress, self._settings.refit.every
         if self.active is None:
             return self.reference_needed - progress.rows
+        if progress.delay is not None:
+            return progress.delay
         interval = progress.size if every is None else every.rows
         return interval - progress.rows if interval else None
 
@@ -204,5 +293,5 @@ class ModelHistory:
         return self._settings.refit.window or self.progress.size
 
     def _hold(self, rows: Rows) -> None:
-        capacity = self._window_rows + LEAD_UP if self.active else _PATIENCE * self.progress.size
+        capacity = self._window_rows + LEAD_UP if self.active else _LONGEST_PHASE_ONE * self.progress.size
         self.window = Latest(rows, capacity)

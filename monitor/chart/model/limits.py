@@ -17,7 +17,8 @@ from monitor.chart.model.normal_scores import NormalScores
 from monitor.compiled import kernel
 from monitor.depth.reference import Reference
 
-WEIGHT = 0.1
+WEIGHT = 0.1  # the usual choice for shifts of about 1σ
+STEADY_PEAK_EVERY = 10_000  # rows; on a steady line, the usual peak of a statistic stays under this limit
 _EXPONENT = 0.4  # the CUSUM tests even p-values against Beta(0.4, 1)
 _FAR_EVIDENCE = 3.2  # as for a p-value of 0.001
 _MOST_WIDENING = 3.0  # the scores are bounded, so a much higher limit could never be reached

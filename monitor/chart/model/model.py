@@ -1,5 +1,6 @@
 """One fit of a line, and the record from which it can be made again."""
 
+import math
 from dataclasses import dataclass
 from typing import Any, Literal, Self
 
@@ -8,18 +9,22 @@ import numpy as np
 from monitor.arrays import Bools, Floats, Ints
 from monitor.chart.input.batch import rfc3339
 from monitor.chart.input.rows import Rows
-from monitor.chart.model.baseline import usual_range
+from monitor.chart.model.baseline import autocorrelation, usual_range, wandering
 from monitor.chart.model.limits import Limits, evidence
 from monitor.chart.model.normal_scores import NormalScores
 from monitor.chart.model.outliers import gross_outliers
 from monitor.chart.settings import RegionSettings
 from monitor.chart.state import Stored
+from monitor.chart.transforms.adaptation import Adaptation
 from monitor.chart.transforms.autoregression import Autoregression
 from monitor.depth.reference import Reference
 from monitor.region.spacings import p_value_of
 from monitor.region.tolerance import ToleranceRegion
 
-Reason = Literal["phase_one", "refit", "rebaseline"]
+Reason = Literal["phase_one", "refit", "rebaseline", "accepted"]
+
+_PERSISTENT = 0.95  # an autocorrelation from which a window is too short to show a variable's mean
+_SAME = 1e-4  # relative. Fits use BLAS and single precision, whose last digits differ between processors.
 
 
 class Model:
@@ -28,26 +33,40 @@ class Model:
     Its `points` are what the region is fitted to: the window's rows, or with lags their residuals.
     """
 
-    def __init__(self, window: Rows, settings: RegionSettings, lags: int, resolution: Floats) -> None:
+    def __init__(
+        self, window: Rows, settings: RegionSettings, lags: int, resolution: Floats, adaptive: bool = True
+    ) -> None:
         self.window, self.settings, self.lags, self.resolution = window, settings, lags, resolution
         self.dynamics: Autoregression | None = None
+        self.adaptation: Adaptation | None = None
+        self.adapted: Floats = np.zeros((2, window.values.shape[1]))  # its state after the window
         self.points = window.values
         if lags:
             gross_rows = gross_outliers(window.values)
             self.dynamics, self.points = Autoregression.fit(window, lags, gross_rows)
+            if adaptive:
+                self.adaptation = Adaptation.fit(
+                    self.points, wandering(window.values) | (autocorrelation(window.values) > _PERSISTENT)
+                )
+                self.points, self.adapted = self.adaptation.apply(self.points, self.adapted)
         reference = Reference(self.points, resolution)
         self.region = region = ToleranceRegion(**dict(settings)).fit(reference)
         self.scores = NormalScores.fit(reference)
         self.gross = gross_outliers(self.points, self.scores)
         self.usual_points = usual_range(self.points[~self.gross])
         self.usual = usual_range(window.values[~gross_rows]) if lags else self.usual_points
+        self.sigma = self.usual[2] / 4 - self.usual[0] / 4  # the usual range is about 4σ wide
         self.alarm_ratio = 1 - region.expected_coverage_
-        ranked = np.searchsorted(np.sort(region.depths_), region.depths_, side="right") / region.n_
-        self.limits = Limits.fit(reference, self.scores, ranked)
+        self._ranked = np.searchsorted(np.sort(region.depths_), region.depths_, side="right") / region.n_
+        self.limits = Limits.fit(reference, self.scores, self._ranked)
         # By spacing. Tables, because a vectorised logarithm may round differently in another batch.
         spacings = np.arange(region.n_ + 2)
         self.is_flag, self.p_values = spacings > region.rank_, p_value_of(spacings, region.n_)
         self.evidence = evidence(self.p_values)
+
+    @property
+    def wanders(self) -> bool:
+        return self.adaptation is not None and bool(self.adaptation.follows_level.any())
 
     @property
     def point_rows(self) -> Ints:
@@ -55,7 +74,22 @@ class Model:
         return self.window.numbers[self.window.history() >= self.lags]
 
     def points_of(self, rows: Rows) -> tuple[Bools, Floats]:
-        """Which of these rows can be scored, and the points that they are scored as."""
+        """Which of these rows can be scored, and their points, had no rows come before them."""
+        known, points = self.residuals_of(rows)
+        return known, self.adaptation.apply(points, np.zeros(self.adapted.shape))[
+            0
+        ] if self.adaptation else points
+
+    def by_window_row(self) -> tuple[Floats, Floats, Bools]:
+        """As `ScoredRows.by_row` gives them. Rows that are not ranked have no evidence."""
+        scores, steps = np.zeros(self.window.values.shape), np.full(len(self.window), np.nan)
+        places = np.flatnonzero(known := self.window.history() >= self.lags)
+        scores[places] = self.scores.bounded(self.points)[0]
+        steps[places[-self.region.n_ :]] = evidence(self._ranked)
+        return scores, steps, ~known
+
+    def residuals_of(self, rows: Rows) -> tuple[Bools, Floats]:
+        """Which of these rows can be scored, and what the lags do not predict of those."""
         known = rows.history() >= self.lags
         if self.dynamics is None:
             return known, rows.values
@@ -88,10 +122,21 @@ class ModelRecord:
     left_out: tuple[int, ...]  # the rows that were taken out of the window as gross outliers
     window: Rows
     resolution: Floats
+    adaptive: bool = False  # whether it has an `Adaptation`
+    dirty: tuple[str, ...] = ()  # the variables for which rows were left out, unasked
 
     def model(self) -> Model:
         """Fit it again, which takes as long as it did the first time."""
-        return Model(self.window, self.region, self.lags, self.resolution)
+        with np.errstate(over="ignore", invalid="ignore"):
+            return Model(self.window, self.region, self.lags, self.resolution, self.adaptive)
+
+    def differs_from(self, model: Model) -> str | None:
+        """How a model that was fitted again differs from the stored figures."""
+        figures = model.figures()
+        for key, name in ("n", "n"), ("rank", "r_n"), ("threshold", "cut-off"):
+            if not math.isclose(stored := self.figures[key], now := figures[key], rel_tol=_SAME):
+                return f"its {name} was {stored:.6g}, and this release fits {now:.6g} to the same rows"
+        return None
 
     def to_json(self) -> dict[str, Any]:
         fields = self._fields()
@@ -104,12 +149,12 @@ class ModelRecord:
     @classmethod
     def from_stored(cls, stored: Stored) -> Self:
         fields = dict(stored.fields)
-        fields.update({name: tuple(fields[name]) for name in ("variables", "left_out")})
+        fields.update({name: tuple(fields.get(name, ())) for name in ("variables", "left_out", "dirty")})
         fields["region"] = RegionSettings.model_validate(fields["region"])
-        window = Rows.from_arrays(stored.arrays, "model")
-        return cls(**fields, window=window, resolution=stored.arrays["model.resolution"])
+        window = Rows.from_stored(stored, "model", variables := len(fields["variables"]))
+        return cls(**fields, window=window, resolution=stored.array("model.resolution", (variables,)))
 
     def _fields(self) -> dict[str, Any]:
         fields = {name: value for name, value in vars(self).items() if name not in ("window", "resolution")}
-        lists = {"variables": list(self.variables), "left_out": list(self.left_out)}
+        lists = {name: list(fields[name]) for name in ("variables", "left_out", "dirty")}
         return fields | lists | {"region": dict(self.region)}

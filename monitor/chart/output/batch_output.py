@@ -15,6 +15,7 @@ class BatchOutput:
     counters: Counters
     now: float | None = None  # the time for what happens between rows
     changes: list[Change] = field(default_factory=list)  # the line turns them into alerts, in row order
+    is_replay: bool = False  # the rows went through an earlier release, which made no model among them
 
     def time_of(self, row: int) -> float | None:
         index = row - self.results.first_row

@@ -28,6 +28,11 @@ class Counters:
     p_value_units: int = 0
     recent_flags: list[int] = field(default_factory=list)  # as counts of scored rows
 
+    def __post_init__(self) -> None:
+        """Stored counters may date from before a reason or an outcome was added."""
+        self.skipped = dict.fromkeys(SKIP_REASONS, 0) | self.skipped
+        self.refits = dict.fromkeys(REFIT_OUTCOMES, 0) | self.refits
+
     @property
     def p_value_sum(self) -> float:
         return self.p_value_units / _UNITS

@@ -7,7 +7,15 @@ from monitor.chart.input.batch import rfc3339
 
 AlertKind = Literal["out_of_control", "drift", "no_data", "sensor_fault"]
 EventType = Literal[
-    "flag", "alert_opened", "alert_closed", "model", "refit_failed", "rebaseline", "rollback", "warning"
+    "flag",
+    "alert_opened",
+    "alert_closed",
+    "model",
+    "refit_failed",
+    "rebaseline",
+    "rollback",
+    "accepted",
+    "warning",
 ]
 Direction = Literal["high", "low", "wider", "stuck", "unreadable", "silent"]
 
@@ -80,6 +88,7 @@ class Alert:
     recipe: str | None = None
     end_row: int | None = None
     end_time: str | None = None
+    accepted: bool = False  # it ended because the change became the new normal, and not because it recovered
 
     @property
     def variables(self) -> list[str]:
@@ -102,7 +111,8 @@ class Event:
 
     `detail` holds, by type: for `flag`, the row's `values`, `depth`, `p_value`, `model` and
     `contributions`; for the two alert types, `Alert.to_json()`; for `model`, `ModelRecord.to_json()`;
-    for `rebaseline` and `rollback`, the `note`; for `warning`, its `topic`.
+    for `rebaseline` and `rollback`, the `note`; for `accepted`, the `variables`, the new `model` and the
+    `previous_model`; for `warning`, its `topic`.
     """
 
     type: EventType

@@ -31,6 +31,7 @@ class Episode:
     start_row: int
     end_row: int | None
     variables: tuple[str, ...]
+    accepted: bool = False
 
 
 class RecipeOverview(NamedTuple):

@@ -78,10 +78,11 @@ class Alertmanager(Sink):
         if message["recipe"]:
             labels["recipe"] = message["recipe"]
         start = datetime.fromisoformat(message["start_time"] or message["recorded"]).timestamp()
+        accepted = "accepted as the new normal: " * bool(message.get("accepted"))
         alert = {
             "labels": labels,
             "annotations": {
-                "summary": f"{message['line']}: {message['message']}",
+                "summary": f"{message['line']}: {accepted}{message['message']}",
                 "description": message["text"],
                 "variables": ", ".join(message["variables"]),
             },

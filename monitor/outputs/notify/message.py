@@ -62,6 +62,9 @@ class Origin:
         if event["type"] == "alert_opened":
             return f"{alert['message']}. Since {start}."
         end, why = self._when(alert["end_time"], alert["end_row"]), event["message"].rpartition("ended: ")[2]
+        if alert.get("accepted"):
+            change = event["message"].partition("ended: accepted: ")[2]
+            return f"accepted as the new normal at {end}: {change}. Since {start} it was: {alert['message']}."
         return f"ended at {end}: {why}. Since {start} it was: {alert['message']}."
 
     def _when(self, time: str | None, row: int) -> str:
@@ -76,5 +79,5 @@ class Origin:
 
 def opening(alert: Json, recorded: str | None) -> Json:
     """The event that opened an alert, made from what is known of it later."""
-    detail = alert | {"end_row": None, "end_time": None}
+    detail = alert | {"end_row": None, "end_time": None, "accepted": False}
     return {"type": "alert_opened", "recorded": recorded, "detail": detail}

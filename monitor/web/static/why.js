@@ -31,7 +31,7 @@ export function whyPanel(actions) {
       : [
           badge(
             view.kind === "live" && alert.end_row != null
-              ? { tone: "info", label: `${kindOf(alert).label}, ended` }
+              ? { tone: "info", label: `${kindOf(alert).label}, ${alert.accepted ? "accepted" : "ended"}` }
               : kindOf(alert),
           ),
           placeOf(alert.start_row, alert.start_time, zone),

@@ -17,7 +17,7 @@ const STATES = {
   monitoring: { label: "In control", tone: "good" },
 };
 
-export const REASONS = { phase_one: "Phase I", refit: "Refit", rebaseline: "Rebaseline" };
+export const REASONS = { phase_one: "Phase I", refit: "Refit", rebaseline: "Rebaseline", accepted: "Accepted" };
 
 export function sentence(text) {
   return text.charAt(0).toUpperCase() + text.slice(1);
@@ -55,6 +55,8 @@ export function stateOf(line) {
 export function recovery({ recovered }) {
   if (!recovered) return null;
   const names = recovered.variables.slice(0, 3).join(", ");
+  if (recovered.accepted)
+    return `A change in ${names} was accepted as the new normal ${count(recovered.rows_ago, "row")} ago. It did not go back. Roll back to undo this.`;
   return `An out-of-control alert (${names}) ended ${count(recovered.rows_ago, "row")} ago. The alarm rate still counts its flags.`;
 }
 
@@ -113,7 +115,8 @@ export function lasted(alert) {
   if (alert.end_row == null) return "still open";
   const seconds = (Date.parse(alert.end_time) - Date.parse(alert.start_time)) / 1000;
   const rows = alert.end_row - alert.start_row;
-  return [seconds >= 1 && duration(seconds), (rows > 0 || !(seconds >= 1)) && count(rows, "row")]
+  const ending = alert.accepted && "then accepted";
+  return [seconds >= 1 && duration(seconds), (rows > 0 || !(seconds >= 1)) && count(rows, "row"), ending]
     .filter(Boolean)
     .join(", ");
 }

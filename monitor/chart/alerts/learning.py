@@ -1,0 +1,40 @@
+"""Which rows a chart may learn.
+
+| while                                                           | rows are learnt | refits go on     |
+| --------------------------------------------------------------- | --------------- | ---------------- |
+| no alert is open, whether the row is flagged or not             | yes             | yes              |
+| drift is open                                                   | yes             | by `on_drift`    |
+| out_of_control is open, and a creeping variable walked into it  | yes             | yes              |
+| any other out_of_control is open, and for `LEAD_UP` rows before | no              | no               |
+| a sensor is stuck                                               | no              | no               |
+
+To stop learning at an alert that a variable crept into would lock that line out for good. Such an alert
+counts as any other once a variable signals by itself, or many rows are flagged.
+"""
+
+import numpy as np
+
+from monitor.arrays import Bools
+from monitor.chart.alerts.episodes import Episodes, OpenEpisode
+from monitor.chart.detectors import Detectors
+
+REVIEW_ROWS = 40  # between looks at an open alert
+_MANY_FLAGS = 0.2  # over the expected share: what a shift of about 2σ gives
+
+
+def begin(episode: OpenEpisode, detectors: Detectors) -> None:
+    episode.learnable = not episode.signalled and detectors.drift.is_creeping(episode.named[0])
+
+
+def review(episode: OpenEpisode, expected_share: float) -> None:
+    episode.learnable &= episode.flags <= (expected_share + _MANY_FLAGS) * REVIEW_ROWS
+    episode.flags = 0
+
+
+def faulty_variables(episodes: Episodes, detectors: Detectors) -> Bools:
+    """Rows are learnt only while there are none."""
+    faulty: Bools = detectors.stuck.signal != 0
+    for episode in episodes.of_kind("out_of_control"):
+        if not episode.learnable:
+            faulty[np.array(episode.named)] = True
+    return faulty

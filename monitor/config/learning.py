@@ -1,0 +1,58 @@
+"""How a line should learn from a history: its reference, its promise, its lags, and what it may accept."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from monitor.arrays import Floats
+from monitor.chart.model.baseline import autocorrelation, wandering
+from monitor.chart.settings import DEFAULT_REFERENCE_ROWS
+from monitor.region.rank import Guarantee, rows_needed
+
+_PROMISES: tuple[tuple[Guarantee, float], ...] = (
+    *(("content", 0.99), ("content", 0.98), ("content", 0.95), ("content", 0.9)),
+    *(("expectation", 0.9), ("expectation", 0.8)),
+)
+_STEADY_SHARE, _WANDERING_SHARE = 0.5, 0.8  # of the history, for the reference; a backtest judges the rest
+_MOST_ROWS = 20_000  # as far back as a line's memory reaches
+_LEAST_ROWS = 100  # in which wandering can be told from chance
+LEAST_WINDOW = 5000  # rows for refits; on real plants, shorter ones forgot the busy spells during calm ones
+ACCEPT_AFTER = 200  # rows: long enough for a person to see the alert, and for the new level to be measured
+
+
+@dataclass(frozen=True)
+class Learning:
+    guarantee: Guarantee
+    coverage: float
+    reference: int
+    enough: bool  # whether the history has that many rows
+    wanders_early: bool  # already in its first half
+    wandering: list[int]  # the variables that wander anywhere in it
+    lagged: bool
+    autocorrelation: float  # the strongest...
+    strongest: int  # ...and its variable
+
+
+def choose_learning(rows: Floats) -> Learning:
+    """From a history's good rows.
+
+    One that starts steady keeps to its first half, so that a backtest shows any later change as a fault.
+    """
+    early = rows[: min(max(len(rows) // 2, DEFAULT_REFERENCE_ROWS // 2), _MOST_ROWS)]
+    wanders_early, anywhere = _wandering(early), _wandering(rows)
+    with np.errstate(over="ignore", invalid="ignore"):
+        each = np.abs(autocorrelation(early)) if len(rows) >= 30 else np.zeros(1)
+    lagged = bool(wanders_early or each.max() > 0.3 + 2 / np.sqrt(len(early) + 1))
+    share = _WANDERING_SHARE if wanders_early else _STEADY_SHARE
+    for guarantee, coverage in _PROMISES:
+        needed = rows_needed(guarantee, coverage, 0.95, "cross", rows.shape[1]) + 10 * lagged
+        if needed <= max(share, 0.7) * len(rows):
+            break
+    reference = max(needed, min(int(share * len(rows)), _MOST_ROWS))
+    found = bool(wanders_early), anywhere or wanders_early, lagged, float(each.max()), int(each.argmax())
+    return Learning(guarantee, coverage, reference, needed <= len(rows), *found)
+
+
+def _wandering(rows: Floats) -> list[int]:
+    with np.errstate(over="ignore", invalid="ignore"):
+        return np.flatnonzero(wandering(rows)).tolist() if len(rows) >= _LEAST_ROWS else []
