@@ -23,7 +23,8 @@ from monitor.chart.output.events import Event
 from monitor.chart.output.overview import LineState, Overview, describe_skipped
 from monitor.chart.output.results import Results, Status
 from monitor.chart.settings import LineSettings
-from monitor.chart.state import VERSION, StateError, Stored, migrated
+from monitor.chart.state import VERSION, Stored, as_state_error, migrated
+from monitor.chart.state_fields import check_fields
 from monitor.errors import DataError, InputError, near_matches
 
 _LEAST_SKIPPED = 20  # rows, before they are named as what holds up Phase I
@@ -224,14 +225,13 @@ class Line:
     def restore(cls, settings: LineSettings, stored: Stored) -> Self:
         """`settings` may differ from the stored line's in whatever needs no new Phase I."""
         line = cls(settings)
-        try:
+        with as_state_error():
             line._load(migrated(stored))
-        except (KeyError, TypeError) as error:
-            raise StateError(f"a field is missing or unknown ({error})") from None
         return line
 
     def _load(self, stored: Stored) -> None:
         settings, fields = self.settings, stored.fields
+        check_fields(fields)
         self._counters, self._alerts = Counters(**fields["counters"]), AlertRegister(fields["alerts"])
         self._clock, self._place = Clock(stored.array("clock", (CLOCK_SLOTS,))), _Place(**fields["place"])
         self._masks = Masks(settings.masks, fields["masks"])
@@ -249,7 +249,7 @@ class Line:
         """Go through the journal of a state that an earlier version left, and carry its alerts on.
 
         Today's rules may see other alerts in those rows than were reported. What was `logged` since the
-        checkpoint stands, if it is known.
+        checkpoint stands. If that is not known, today's rules decide.
         """
         reported = AlertRegister(self._alerts.state())
         for chart in self._charts.values():
@@ -261,12 +261,15 @@ class Line:
                     self.process(journal[self.rows - first : event.row + 1 - first], is_replay=True)
                     self._charts[event.detail["recipe"]].return_to_baseline(event.row, self._output())
             self.process(journal[self.rows - first :], is_replay=True)
-        if journal and logged is not None:
-            reported.replay((event for event in logged if event.type != "rollback"), self._alerts.open)
-            self._alerts = reported
+        output = self._output()
+        if journal and logged is None:
+            self._alerts.skip_ids(len(journal))  # more than can have been reported among those rows
+        elif journal and logged is not None:
+            found, self._alerts = self._alerts.open, reported
+            reported.replay((event for event in logged if event.type != "rollback"), found)
+            output.changes.extend(reported.sensor_changes(found, self.rows))
             for chart in self._charts.values():
                 chart.adopt(reported.open)
-        output = self._output()
         for chart in self._charts.values():
             if self.rows < chart.last_row + IDLE_ROWS or chart.recipe == self._place.recipe:
                 chart.update_alerts(self._clock.elapsed, output)

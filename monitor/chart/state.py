@@ -1,6 +1,7 @@
 """The form in which a line's state and models leave it: its version, its checks and its migrations."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from copy import deepcopy
 from dataclasses import dataclass
 from typing import Any, Self
@@ -17,6 +18,19 @@ class StateError(InputError):
             f"the line's stored state cannot be used, because {cause}. It was left as it is: run the release "
             "that wrote it, restore a backup, or give the line another name to start afresh"
         )
+
+
+@contextmanager
+def as_state_error() -> Iterator[None]:
+    """Around code that reads a stored state, for the faults that no check has named."""
+    try:
+        yield
+    except StateError:
+        raise
+    except KeyError as error:
+        raise StateError(f"it has no field {error}") from error
+    except (AttributeError, IndexError, InputError, TypeError, ValueError) as error:
+        raise StateError(f"it is not laid out as its version should be ({error})") from error
 
 
 @dataclass(frozen=True)
@@ -51,6 +65,8 @@ def _to_version_2(stored: Stored) -> None:
     fields["counters"] = fields.pop("tally")
     fields["alerts"]["ended"] = [[*episode, False] for episode in fields["alerts"]["ended"]]
     arrays["clock"] = np.r_[stored.array("clock", (11,)), np.zeros(5)]
+    for alert in fields["alerts"]["open"].values():
+        alert["accepted"] = False
     for index, chart in enumerate(fields["charts"]):
         each = stored.array(f"{index}/watch.each", (12, None))
         level, drifting, last, run, rougher, scattering = each[[1, 2, 3, 4, 9, 10]]
@@ -68,7 +84,16 @@ def _to_version_2(stored: Stored) -> None:
         arrays |= {f"{index}/{name}": array for name, array in kept.items()}
         # The detectors are made again from the rows, and the episodes from the open alerts.
         chart |= {"detectors": None, "episodes": [], "unaccepted_rows": 0, "settling_rows": 0}
-        chart["rate_check"] = {"warning": chart["rate_warning"]}
+        rows, flags = map(int, stored.array(f"{index}/watch.whole", (13,))[11:])
+        chart["rate_check"] = {
+            "rows": rows,
+            "flags": flags,
+            "counts": chart["tallies"],
+            "warning": chart["rate_warning"],
+        }
+        chart["progress"]["delay"] = None
+        for model in filter(None, [chart["model"], chart["origin"]]):
+            model |= {"adaptive": False, "dirty": []}
 
 
 # Version n + 1 is what the first n make. Add one for any change to what is stored or to what rows do to it,
@@ -78,19 +103,22 @@ VERSION = len(_MIGRATIONS) + 1
 
 
 def version_of(stored: Stored) -> int:
-    return int(stored.fields.get("version", 1))
+    """Raises `StateError` for one that this release cannot read, so ask before reading anything else."""
+    version = stored.fields.get("version", 1)
+    if not isinstance(version, int) or not 1 <= version <= VERSION:
+        raise StateError(f"it has version {version!r}, and this release reads versions up to {VERSION}")
+    return version
 
 
 def rows_of(stored: Stored) -> int:
     """How many rows a line had taken, in any version."""
-    return int((stored.fields.get("counters") or stored.fields["tally"])["rows"])
+    with as_state_error():
+        return int((stored.fields.get("counters") or stored.fields["tally"])["rows"])
 
 
 def migrated(stored: Stored) -> Stored:
     """A copy of a line's state, in the current version."""
-    if (version := version_of(stored)) > VERSION:
-        raise StateError(f"it has version {version}, and this release reads versions up to {VERSION}")
     stored = Stored(deepcopy(stored.fields), dict(stored.arrays))
-    for migration in _MIGRATIONS[version - 1 :]:
+    for migration in _MIGRATIONS[version_of(stored) - 1 :]:
         migration(stored)
     return stored

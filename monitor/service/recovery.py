@@ -8,7 +8,7 @@ from typing import Any
 from monitor.chart.line import Line, needs_new_phase_one
 from monitor.chart.output.results import Results
 from monitor.chart.settings import LineSettings
-from monitor.chart.state import VERSION, version_of
+from monitor.chart.state import VERSION, as_state_error, version_of
 from monitor.config import LineFile
 from monitor.service.replay import fit_reference, start_line
 from monitor.sources.protocol import Position
@@ -36,13 +36,16 @@ def resume(line_file: LineFile, recovered: Recovered | None, unchanged: bool) ->
         return Start(line, None, config | {"reference": _fingerprint(line_file.reference.path)}, results)
 
     checkpoint, journalled, logged = recovered
-    old = LineSettings.model_validate(checkpoint.config["settings"])
+    version = version_of(checkpoint.state)  # first, because a later release may have other settings too
+    with as_state_error():
+        old = LineSettings.model_validate(checkpoint.config["settings"])
     line = Line.restore(old, checkpoint.state)
     steps = []
-    if version_of(checkpoint.state) < VERSION:
+    if version < VERSION:
         steps.append(line.take_over(journalled, logged))
     elif journalled:
-        line.process(journalled)  # its events were committed with it
+        # Its flags were committed with it. It had no other event, so any that it gives now is news.
+        steps.append(line.process(journalled))
     steps.append(line.verify_models())
     position = checkpoint.position
 

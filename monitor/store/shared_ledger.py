@@ -19,7 +19,7 @@ from typing import Any, NamedTuple, Protocol
 from monitor.chart.input.batch import Batch
 from monitor.chart.model.model import ModelRecord
 from monitor.chart.output.results import Results
-from monitor.chart.state import VERSION, version_of
+from monitor.chart.state import VERSION, as_state_error, version_of
 from monitor.store.encoding import from_bytes
 from monitor.store.errors import StoreError
 from monitor.store.ledger import Checkpoint, Recovered, StoreLedger, model_row, recovered_from
@@ -89,11 +89,13 @@ class SharedLedger:
         journal = [entry for entry in takewhile(lambda e: e and e.mark.checkpoints == serial, slots) if entry]
         kept = [entries[epoch, slot], *journal]
         self._mark = kept[-1].mark._replace(checkpoints=0)
-        self._adopt_models(entries)
-        self._logged = self._logged_from(self._mark.rows)
         recovered = recovered_from([from_bytes(entry.content) for entry in kept])
+        version = version_of(recovered.checkpoint.state)  # before the models, which have none of their own
+        with as_state_error():
+            self._adopt_models(entries)
+        self._logged = self._logged_from(self._mark.rows)
         # This replica has the journal's events only if it was the one that wrote it.
-        own = self._own.recover() if version_of(recovered.checkpoint.state) < VERSION else None
+        own = self._own.recover() if version < VERSION else None
         return self._own.with_logged(recovered) if own and own.rows.stop >= recovered.rows.stop else recovered
 
     def commit(

@@ -8,6 +8,7 @@ import pytest
 
 from monitor.chart.input.batch import Batch
 from monitor.chart.output.results import Results
+from monitor.chart.state import VERSION, StateError
 from monitor.config import load_line
 from monitor.service.recovery import resume
 from monitor.store import shared_ledger
@@ -18,6 +19,8 @@ from monitor.store.shared_ledger import SharedLedger
 from monitor.store.store import Store
 from tests.plant import write_line
 from tests.sources.kafka_broker import tansu  # noqa: F401
+from tests.store.releases import RELEASES, Resumed, alert_ids, alerts_of, left_by, load_dump, totals_of
+from tests.store.situations import SITUATIONS
 
 VALUES = np.random.default_rng(2).normal(size=(2000, 2))
 VALUES[500:540, 1] += 9
@@ -137,3 +140,52 @@ def test_commit_over_many_owners_leaves_a_bounded_log(owner):
     assert last.line.overview().models > 1 + shared_ledger.KEPT_MODELS
     assert sum(slot.startswith("m") for _, slot in slots) == 1 + shared_ledger.KEPT_MODELS
     assert len({epoch for epoch, slot in slots if not slot.startswith("m")}) == 1
+
+
+def topic_left_by(release, name):
+    log = Compacted()
+    log.records = {key: bytes.fromhex(value) for key, value in left_by(release)["topics"][name].items()}
+    log.offsets = itertools.count(1000)
+    return log
+
+
+@pytest.mark.parametrize("release", RELEASES)
+@pytest.mark.parametrize("name", ["opened_before", "opened_in_journal", "stuck"])
+@pytest.mark.parametrize("same_replica", [True, False])
+def test_recover_of_an_earlier_releases_topic_keeps_its_alert(tmp_path, release, name, same_replica):
+    log, old = topic_left_by(release, name), left_by(release)["summaries"][name]
+    if same_replica:
+        load_dump(tmp_path, left_by(release)["database"])
+    with closing(Store(tmp_path if same_replica else None)) as store:
+        first = Resumed(tmp_path, name, SharedLedger(log, store, name))
+        summary = first.line.overview().summary()
+        assert (totals_of(summary), first.open_ids) == (totals_of(old), {1})
+        # Without the events, today's rules say at which row of the journal it began.
+        assert alerts_of(summary) == alerts_of(old) or (name, same_replica) == ("opened_in_journal", False)
+        first.take(SITUATIONS[name].killed + 3)
+    with closing(Store()) as store:
+        second = Resumed(tmp_path, name, ledger := SharedLedger(log, store, name))
+        assert to_bytes(second.line.state()) == to_bytes(first.line.state())
+        assert second.take(SITUATIONS[name].fault_ends).open_ids == {1}
+        assert not second.take().open_ids
+        assert 1 not in alert_ids(store, name)
+        assert [event.type for event in second.line.rollback(ledger.model(1)).events] == ["rollback"]
+
+
+@pytest.mark.parametrize("release", RELEASES)
+def test_recover_without_an_earlier_releases_events_uses_no_id_that_they_may_hold(tmp_path, release):
+    name = "opened_for_a_blip"
+    with closing(Store()) as store:
+        Resumed(tmp_path, name, SharedLedger(topic_left_by(release, name), store, name)).take()
+        assert min(alert_ids(store, name)) > len(left_by(release)["summaries"][name]["alerts"]) == 1
+
+
+def test_recover_of_a_newer_version_is_refused_and_leaves_the_log(owner, monkeypatch):
+    with monkeypatch.context() as later:
+        later.setattr("monitor.chart.line.VERSION", VERSION + 1)
+        owner(log := Compacted()).take(300)
+    records = dict(log.records)
+    monkeypatch.setattr(shared_ledger.ModelRecord, "from_stored", None)  # they may have changed too
+    with pytest.raises(StateError, match=f"it has version {VERSION + 1}"):
+        owner(log)
+    assert log.records == records

@@ -107,6 +107,20 @@ class AlertRegister:
             elif alert.id not in dict(self._ended):
                 self._ended.append((alert.id, episode_of(alert)))
 
+    def sensor_changes(self, found: Mapping[str, Alert], row: int) -> list[Change]:
+        """What makes the open sensor faults those that are `found`. No row would end any other."""
+        changes = []
+        for key, alert in (self.open | dict(found)).items():
+            if alert.kind == "sensor_fault":
+                message = alert.message.removesuffix(f" (recipe {alert.recipe})") if key in found else None
+                changes.append(
+                    Change(row, alert.kind, alert.recipe, message, alert.contributions, key.split(" ")[1])
+                )
+        return changes
+
+    def skip_ids(self, count: int) -> None:
+        self._count += count
+
     def close_all(self, row: int, time: float | None, why: str) -> list[Event]:
         self._episodes = None
         return [self._close(key, row, time, why) for key in list(self.open)]

@@ -1,0 +1,99 @@
+"""What the JSON part of a line's state must hold. Arrays are checked as they load, by `Stored.array`."""
+
+from dataclasses import is_dataclass
+from functools import cache
+from types import GenericAlias, NoneType, UnionType
+from typing import Any, Literal, Union, get_args, get_origin, get_type_hints
+
+from monitor.chart.alerts.episodes import OpenEpisode
+from monitor.chart.alerts.rate_check import RateCheck
+from monitor.chart.alerts.silence import Memory
+from monitor.chart.model.history import Progress
+from monitor.chart.model.model import ModelRecord
+from monitor.chart.output.counters import Counters
+from monitor.chart.output.events import Alert, AlertKind
+from monitor.chart.output.overview import P_VALUE_BUCKETS
+from monitor.chart.settings import RegionSettings
+from monitor.chart.state import StateError
+
+_hints = cache(get_type_hints)
+_SCALARS: dict[Any, Any] = {int: int, float: (int, float), str: str, bool: bool, NoneType: NoneType}
+_SENSOR_GROUPS = dict[str, list[int]]
+_BUCKETS = GenericAlias(tuple, (int,) * len(P_VALUE_BUCKETS))
+
+# A layout is a type, a dataclass, a dict of layouts by field, or a list of the one layout of its items.
+_MODEL = {
+    name: kind for name, kind in _hints(ModelRecord).items() if name not in ("window", "resolution")
+} | {
+    "region": dict.fromkeys(RegionSettings.model_fields, str | float),
+    "figures": {"n": int, "rank": int, "threshold": float},
+}
+_OPTIONAL = {"model": _MODEL, "origin": _MODEL, "detectors": {"rows_in_block": int}}  # each may be None
+_CHART = {
+    "recipe": str | None,
+    "last_row": int,
+    "progress": Progress,
+    **dict.fromkeys(_OPTIONAL, Any),
+    "episodes": [OpenEpisode],
+    "rate_check": RateCheck,
+    "stuck": _SENSOR_GROUPS,
+    "unaccepted_rows": int,
+    "settling_rows": int,
+}
+_LINE = {
+    "counters": Counters,
+    "alerts": {
+        "count": int,
+        "open": dict[str, Alert],
+        "ended": [tuple[int, AlertKind, int, int, list[str], bool]],
+    },
+    "place": {"recipe": str | None, "masked": bool, "refused": str | None},
+    "masks": dict[str, float],
+    "silence": Memory,
+    "unreadable": _SENSOR_GROUPS,
+    "charts": [_CHART],
+}
+
+
+def check_fields(fields: dict[str, Any]) -> None:
+    """Raises `StateError`. A field that has a default must be there too, or a total could restart at 0."""
+    _check(fields, _LINE, "")
+    _check(fields["counters"]["p_value_counts"], _BUCKETS, ".counters.p_value_counts")
+    for index, chart in enumerate(fields["charts"]):
+        for name, layout in _OPTIONAL.items():
+            if chart[name] is not None:
+                _check(chart[name], layout, f".charts.{index}.{name}")
+
+
+def _check(value: Any, layout: Any, path: str) -> None:
+    if isinstance(layout, type) and is_dataclass(layout):
+        layout = _hints(layout)
+    origin, parts = get_origin(layout), get_args(layout)
+    if isinstance(layout, list):
+        origin, parts = list, tuple(layout)
+
+    if isinstance(layout, dict) and isinstance(value, dict):
+        for name, part in layout.items():
+            if name not in value:
+                raise StateError(f"it has no field {f'{path}.{name}'[1:]!r}")
+            _check(value[name], part, f"{path}.{name}")
+    elif origin is dict and isinstance(value, dict):
+        for name, item in value.items():
+            _check(item, parts[1], f"{path}.{name}")
+    elif origin in (list, tuple) and isinstance(value, list | tuple):
+        layouts = parts[:1] * len(value) if origin is list or ... in parts else parts
+        if len(layouts) != len(value):
+            raise StateError(f"its field {path[1:]!r} has {len(value)} items instead of {len(layouts)}")
+        for index, (item, part) in enumerate(zip(value, layouts, strict=True)):
+            _check(item, part, f"{path}.{index}")
+    elif origin in (Union, UnionType):
+        _check(value, next((part for part in parts if _is(value, part)), parts[0]), path)
+    elif not _is(value, layout):
+        raise StateError(f"its field {path[1:]!r} cannot be {value!r:.60}")
+
+
+def _is(value: Any, layout: Any) -> bool:
+    """Whether it is a single value of this type."""
+    if get_origin(layout) is Literal:
+        return value in get_args(layout)
+    return layout is Any or (isinstance(layout, type) and isinstance(value, _SCALARS.get(layout, ())))

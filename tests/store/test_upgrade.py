@@ -1,0 +1,94 @@
+"""State folders that earlier releases left after SIGKILL, under today's code."""
+
+from contextlib import closing
+from dataclasses import replace
+
+import pytest
+
+from monitor.chart.output.overview import SKIP_REASONS
+from monitor.store.encoding import to_bytes
+from monitor.store.ledger import StoreLedger
+from monitor.store.store import Store
+from tests.plant import serving
+from tests.store.releases import RELEASES, Resumed, alert_ids, alerts_of, left_by, load_dump, totals_of
+from tests.store.situations import SITUATIONS
+
+
+@pytest.fixture(params=RELEASES)
+def left(request, tmp_path):
+    load_dump(tmp_path, left_by(request.param)["database"])
+    return left_by(request.param)
+
+
+@pytest.fixture
+def store(left, tmp_path):
+    with closing(Store(tmp_path)) as store:
+        yield store
+
+
+@pytest.mark.parametrize("name", SITUATIONS)
+def test_resume_carries_on_with_totals_events_models_and_alerts(tmp_path, left, store, name):
+    situation, old = SITUATIONS[name], left["summaries"][name]
+    events, models = store.events(name, limit=10_000), store.models(name)
+    was_open = set(alert_ids(store, name)) - set(alert_ids(store, name, "alert_closed"))
+    assert bool(was_open) == (old["state"] == "alert")
+
+    first = Resumed(tmp_path, name, StoreLedger(store, name))
+    overview = first.line.overview()
+    assert totals_of(overview.summary()) == totals_of(old)
+    assert alerts_of(overview.summary())[: len(old["alerts"])] == alerts_of(old)
+    assert first.open_ids == was_open or name == "not_yet_opened"
+    assert store.models(name) == models
+    for recipe in filter(lambda recipe: recipe.model, overview.recipes):
+        assert recipe.threshold == pytest.approx(models[recipe.model - 1]["threshold"], rel=1e-4)
+
+    first.take(situation.killed + 3)
+    second = Resumed(tmp_path, name, ledger := StoreLedger(store, name))
+    assert second.start.results is None
+    assert to_bytes(second.line.state()) == to_bytes(first.line.state())
+    if situation.fault_ends and name != "no_data":
+        assert second.take(situation.fault_ends).open_ids >= was_open
+        assert second.open_ids
+    assert not second.take().open_ids
+
+    opened = alert_ids(store, name)
+    assert opened == list(range(1, len(opened) + 1)) == sorted(alert_ids(store, name, "alert_closed"))
+    assert store.events(name, limit=10_000)[: len(events)] == events
+    assert len(store.events(name, ["flag"], limit=10_000)) == second.line.overview().flagged
+    assert [event.type for event in second.line.rollback(ledger.model(1)).events] == ["rollback"]
+
+
+def test_resume_under_rules_that_miss_a_logged_alert_never_uses_its_id_again(tmp_path, store):
+    name = "opened_for_a_blip"
+    resumed = Resumed(tmp_path, name, StoreLedger(store, name))
+    assert resumed.open_ids == {1}
+    assert resumed.take(840).open_ids == {2}
+    assert alert_ids(store, name) == [1, 2]
+
+
+@pytest.mark.parametrize("name", ["stuck", "unreadable"])
+@pytest.mark.parametrize("logged_at", [None, 640])
+def test_resume_with_a_sensor_fault_logged_otherwise_reports_and_ends_it(tmp_path, store, name, logged_at):
+    class OtherRules(StoreLedger):
+        def recover(self):
+            recovered = super().recover()
+            moved = [replace(e, detail=e.detail | {"start_row": logged_at}) for e in recovered.logged]
+            return recovered._replace(logged=moved if logged_at else [])
+
+    resumed = Resumed(tmp_path, name, OtherRules(store, name))
+    assert "alert_opened" in [event.type for event in resumed.start.results.events]
+    assert len(resumed.open_ids) == 1
+    assert not resumed.take().open_ids
+
+
+def test_run_serves_every_line_and_its_metrics_from_where_it_was(tmp_path, left, until):
+    for name, situation in SITUATIONS.items():
+        situation.write(tmp_path, name, situation.killed + 10)
+    with serving(tmp_path, tmp_path) as client:
+        for name, situation in SITUATIONS.items():
+            until(lambda: (line := client.line(name))["rows"] > situation.killed or "error" in line)  # noqa: B023
+            assert client.line(name)["rows"] == situation.killed + 10
+        metrics = client.metrics("opened_in_journal")
+        assert (metrics["spc_rows_total"], metrics["spc_alert_active out_of_control"]) == (710, 1)
+        assert all(f"spc_skipped_total {reason}" in metrics for reason in SKIP_REASONS)
+        assert client.post("/api/lines/opened_before/rollback", json={"model": 1}).status_code == 200
