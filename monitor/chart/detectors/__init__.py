@@ -93,6 +93,5 @@ class Detectors:
     def _end_block(self) -> None:
         self.rows_in_block = 0
         for detector in self.all:
-            if detector.memory:
-                detector.memory.end_block()
+            if detector.memory and detector.memory.end_block():
                 detector.set_limits(*self._fitted)

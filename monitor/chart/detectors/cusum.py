@@ -28,10 +28,9 @@ class CusumDetector(Detector[CusumState]):
 
     def set_limits(self, model: Model, baseline: Baseline, settings: AlertSettings) -> None:
         assert self.memory
-        limits = model.limits
-        factor, most_remembered = widening(float(self.memory.usual_peak[0]), model.wanders)
-        limit = limits.cusum(settings.false_alert_every) * factor
-        self._limits = limit, limits.cusum(STEADY_PEAK_EVERY), most_remembered
+        limits, usual_peak = model.limits, float(self.memory.usual_peak[0])
+        limit = limits.cusum(settings.false_alert_every) * widening(usual_peak, model.wanders)
+        self._limits = limit, limits.cusum(STEADY_PEAK_EVERY), usual_peak
 
     def follow(self, rows: DetectorInput, start: int, stop: int, judge: bool) -> int:
         return _follow(rows.evidence, start, stop, judge, self.state, *self._limits)
@@ -49,7 +48,7 @@ def _follow(
     state: CusumState,
     limit: float,
     steady_peak: float,
-    most_remembered: float,
+    usual_peak: float,
 ) -> int:
     signal, total, peak = state
     for i in range(start, stop):
@@ -62,7 +61,7 @@ def _follow(
                 signal[0] = 0
                 return i
         elif judge and total[0] >= limit:
-            signal[0], peak[0] = 1, min(peak[0], most_remembered)
+            signal[0], peak[0] = 1, min(peak[0], usual_peak)  # the climb to an alert raises no limit
             return i
         else:
             peak[0] = max(peak[0], total[0] / steady_peak)

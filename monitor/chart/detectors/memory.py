@@ -3,11 +3,10 @@
 The margins were chosen on real plants: see the figures in docs/alerts.md.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from monitor.arrays import Floats
+from monitor.compiled import kernel
 
 BLOCK_ROWS = 250  # good rows; a statistic's peaks within a block mostly belong to one excursion
 _BLOCKS = 80  # 20,000 rows: two weeks of minutes, or two years of hours
@@ -27,20 +26,22 @@ class Memory:
         self.load(np.empty((0, *peak.shape), np.float32))
 
     def load(self, peaks: Floats) -> None:
-        self.peaks = peaks
-        self.usual_peak = np.zeros(self._peak.shape)
+        self.peaks, self.usual_peak = peaks, np.zeros(self._peak.shape)
         if len(peaks):
-            self.usual_peak[:] = np.sort(peaks, axis=0)[-1 - len(peaks) // _ONE_IN]
+            _rank(peaks.reshape(len(peaks), -1), self.usual_peak.reshape(-1))
 
     @property
     def limit(self) -> Floats:
         return (_MARGIN + _SHORT_MARGIN / max(len(self.peaks), 1)) * self.usual_peak
 
-    def end_block(self) -> None:
-        """A statistic that had no healthy row in this block keeps its usual peak."""
-        peak = np.where(self._peak > -np.inf, self._peak, self.usual_peak)
-        self.load(np.concatenate([self.peaks[1 - _BLOCKS :], peak[None]], dtype=np.float32))
-        self._peak.fill(-np.inf)
+    def end_block(self) -> bool:
+        """Returns whether `limit` has changed."""
+        peaks = np.empty((min(len(self.peaks) + 1, _BLOCKS), *self._peak.shape), np.float32)
+        peaks[:-1], grown = self.peaks[1 - _BLOCKS :], len(peaks) > len(self.peaks)
+        self.peaks = peaks  # a new array, since the old one may be part of a stored state
+        return (
+            _add(peaks.reshape(len(peaks), -1), self._peak.reshape(-1), self.usual_peak.reshape(-1)) or grown
+        )
 
     def include(self, peak: Floats) -> None:
         """Make these peaks usual at once."""
@@ -49,20 +50,39 @@ class Memory:
         self.load(peaks)
 
 
-class Widening(NamedTuple):
-    factor: float  # on the limit from theory
-    most_remembered: float  # of the climb to an alert, as a share of the steady peak
+@kernel(nogil=False)
+def _add(peaks: Floats, peak: Floats, usual: Floats) -> bool:
+    """A statistic that had no healthy row in this block keeps its usual peak."""
+    for k in range(len(peak)):
+        peaks[-1, k], peak[k] = peak[k] if peak[k] > -np.inf else usual[k], -np.inf
+    return _rank(peaks, usual)
 
 
-def widening(usual_peak: float, wanders: bool) -> Widening:
-    """For a statistic whose limit comes from theory, given its usual peak as a share of theory's.
+@kernel(nogil=False)
+def _rank(peaks: Floats, usual: Floats) -> bool:
+    """Returns whether `usual` has changed. Keeping only the highest few is far quicker than a sort."""
+    highest = np.full((len(peaks) // _ONE_IN + 1, len(usual)), -np.inf, np.float32)
+    rest = np.empty(len(usual), np.float32)
+    for block in range(len(peaks)):
+        for k in range(len(usual)):
+            rest[k] = peaks[block, k]
+        for place in range(len(highest)):
+            row = highest[place]
+            for k in range(len(usual)):
+                row[k], rest[k] = max(row[k], rest[k]), min(row[k], rest[k])
+    changed = False
+    for k in range(len(usual)):
+        changed |= usual[k] != highest[-1, k]
+        usual[k] = highest[-1, k]
+    return changed
 
-    A steady line keeps theory's limit, and its alerts raise no limit. On one that wanders these statistics
-    also see changes that are too small to matter, so there every peak is remembered.
 
-    >>> [widening(peak, False).factor for peak in (0.9, 1.5, 3.0)], widening(0.9, True).factor
+def widening(usual_peak: float, wanders: bool) -> float:
+    """The factor on a limit from theory, given the statistic's usual peak as a share of theory's.
+
+    A steady line keeps theory's limit. The factor rises to twice the peak as the line departs from theory.
+
+    >>> [widening(peak, False) for peak in (0.9, 1.5, 3.0)], widening(0.9, True)
     ([1.0, 2.25, 6.0], 1.8)
     """
-    if wanders:
-        return Widening(max(2 * usual_peak, _LEAST_WIDENING), np.inf)
-    return Widening(max(usual_peak * min(usual_peak, 2), 1.0), usual_peak)
+    return max(2 * usual_peak, _LEAST_WIDENING) if wanders else max(usual_peak * min(usual_peak, 2), 1.0)

@@ -30,18 +30,11 @@ class MewmaDetector(Detector[MewmaState]):
 
     def set_limits(self, model: Model, baseline: Baseline, settings: AlertSettings) -> None:
         assert self.memory
-        limits = model.limits
-        factor, most_remembered = widening(float(self.memory.usual_peak[0]), model.wanders)
-        limit = limits.mewma(settings.false_alert_every) * factor
-        calm = limits.free + _CALM * (limit - limits.free)
-        self._limits = (
-            limits.centre,
-            limits.root,
-            limit,
-            calm,
-            limits.mewma(STEADY_PEAK_EVERY),
-            most_remembered,
-        )
+        limits, usual_peak = model.limits, float(self.memory.usual_peak[0])
+        # The statistic's mean is the number of free variables. Only what is above that is widened.
+        limit = (limits.mewma(settings.false_alert_every) - limits.free) * widening(usual_peak, model.wanders)
+        steady_peak = limits.mewma(STEADY_PEAK_EVERY) - limits.free
+        self._limits = limits.centre, limits.root, float(limits.free), limit, steady_peak, usual_peak
 
     def follow(self, rows: DetectorInput, start: int, stop: int, judge: bool) -> int:
         return _follow(rows.scores, rows.evidence, start, stop, judge, self.state, *self._limits)
@@ -60,10 +53,10 @@ def _follow(
     state: MewmaState,
     centre: Floats,
     root: Floats,
+    mean: float,
     limit: float,
-    calm: float,
     steady_peak: float,
-    most_remembered: float,
+    usual_peak: float,
 ) -> int:
     signal, smoothed, calm_rows, peak = state
     for i in range(start, stop):
@@ -71,19 +64,19 @@ def _follow(
             continue
         for j in range(len(smoothed)):
             smoothed[j] += WEIGHT * (scores[i, j] - centre[j] - smoothed[j])
-        statistic = 0.0
+        statistic = -mean
         for j in range(len(smoothed)):
             standard = 0.0
             for k in range(len(smoothed)):
                 standard += root[j, k] * smoothed[k]
             statistic += standard * standard
         if signal[0]:
-            calm_rows[0] = calm_rows[0] + 1 if statistic < calm else 0
+            calm_rows[0] = calm_rows[0] + 1 if statistic < _CALM * limit else 0
             if calm_rows[0] >= _CALM_ROWS:
                 signal[0] = calm_rows[0] = 0
                 return i
         elif judge and statistic >= limit:
-            signal[0], peak[0] = 1, min(peak[0], most_remembered)
+            signal[0], peak[0] = 1, min(peak[0], usual_peak)  # the climb to an alert raises no limit
             return i
         else:
             peak[0] = max(peak[0], statistic / steady_peak)

@@ -57,7 +57,7 @@ def _follow(
                 continue
             smaller = min(move, step[j])
             ratio = max(move, step[j]) / smaller
-            if moves[j] and smaller > least[j] and abs(ratio - np.rint(ratio)) < _TOLERANCE:
+            if (abs(ratio - np.rint(ratio)) < _TOLERANCE) & (smaller > least[j]) & (moves[j] > 0):
                 # Most moves must be one step, or a stray half of it would pass for the step.
                 moves[j] = max(moves[j] + (1 if move < 1.5 * smaller else -0.5), 0)
                 step[j] = smaller

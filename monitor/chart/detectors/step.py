@@ -13,6 +13,7 @@ from scipy.special import ndtri
 from monitor.arrays import Bools, Floats
 from monitor.chart.detectors.protocol import Detector, DetectorInput
 from monitor.chart.detectors.step_series import (
+    FAST,
     LASTING,
     LONG_ROWS,
     SHORT_DOWN,
@@ -23,6 +24,7 @@ from monitor.chart.detectors.step_series import (
     advance,
     ago,
     begin_series,
+    is_long_due,
     largest_remainder,
     level_before,
     level_now,
@@ -71,10 +73,10 @@ class StepDetector(Detector[StepState]):
         usual, p = self.memory.usual_peak, len(self.signal)
         # A variable that has ranged further than in the reference has a larger σ by now.
         self._sigma = sigma = np.maximum((usual[_HIGHEST, :p] + usual[_LOWEST, :p]) / 4, 1)
-        least = _LEAST_STEP * np.concatenate([sigma, sigma])
+        least = np.maximum(_LEAST_STEP, np.concatenate([sigma, sigma]))
         # A short memory has not seen what even normal noise does in the long run.
         normal = -ndtri(1 / (usual[:_HIGHEST].size * settings.false_alert_every)) * self._series.noise
-        self._limits = usual, np.maximum(self.memory.limit[:_HIGHEST], np.maximum(normal, least))
+        self._limits = usual, np.maximum(self.memory.limit[:_HIGHEST], normal), least
 
     def follow(self, rows: DetectorInput, start: int, stop: int, judge: bool) -> int:
         return _follow(
@@ -125,23 +127,26 @@ def _follow(
     series: Series,
     usual: Floats,
     limits: Floats,
+    least: Floats,
 ) -> int:
     p, statistics, peak, age = len(state.signal), series.statistics, state.peak, state.age
     for i in range(start, stop):
         if after_gap[i]:
             _skip_gap(values[i], state, series, usual)
         advance(series, values[i])
-        notable, level = False, series.averages[1, 0]
-        for k in range(4):
+        notable, level = False, series.averages[FAST]
+        for k in range(4 if is_long_due(series) else 2):
             for s in range(2 * p):
-                notable |= statistics[k, s] > min(peak[k, s], limits[k, s])
+                relative = statistics[k, s] * series.discount[s]
+                notable |= relative > usual[k, s]
+                peak[k, s] = max(peak[k, s], min(relative, usual[k, s]))
         for j in range(p):
             notable |= age[j] != 0
-            for s in j, p + j:
-                if not age[j]:
+            if not age[j] and is_long_due(series):
+                for s in j, p + j:
                     peak[_HIGHEST, s] = max(peak[_HIGHEST, s], level[s])
                     peak[_LOWEST, s] = max(peak[_LOWEST, s], -level[s])
-        if notable and _judge(state, series, judge, usual, limits):
+        if notable and _judge(state, series, judge, usual, limits, least):
             return i
     return stop
 
@@ -155,11 +160,13 @@ def _skip_gap(row: Floats, state: StepState, series: Series, usual: Floats) -> N
             not state.signal[j]
             and -usual[_LOWEST, j] - _LEAST_STEP < value < usual[_HIGHEST, j] + _LEAST_STEP
         ):
-            move_to(series, j, value, series.averages[0, SLOW, j])
+            move_to(series, j, value, series.averages[SLOW, j])
 
 
 @kernel(nogil=False, _nrt=False)
-def _judge(state: StepState, series: Series, judge: bool, usual: Floats, limits: Floats) -> bool:
+def _judge(
+    state: StepState, series: Series, judge: bool, usual: Floats, limits: Floats, least: Floats
+) -> bool:
     p, statistics, peak, changed = len(state.signal), series.statistics, state.peak, False
     # A step in one variable also moves the remainders of its partners. The largest move is its own.
     mover = largest_remainder(series)
@@ -168,24 +175,22 @@ def _judge(state: StepState, series: Series, judge: bool, usual: Floats, limits:
             changed |= _has_ended(state, series, j, usual, limits)
         elif state.age[j]:
             state.age[j] += 1
-    for k in range(4):
+    for k in range(4 if is_long_due(series) else 2):
         for s in range(2 * p):
-            j = s - p * (s >= p)
-            if state.age[j]:
+            j, relative = s - p * (s >= p), statistics[k, s] * series.discount[s]
+            if state.age[j] or (s >= p and j != mover):
                 continue
-            if s >= p and j != mover:
-                peak[k, s] = max(peak[k, s], min(statistics[k, s], usual[k, s]))
-            elif judge and statistics[k, s] > limits[k, s]:
+            if judge and relative > limits[k, s] and statistics[k, s] > least[s]:
                 _begin(state, series, j, s, k, usual)
                 changed = True
             else:
-                peak[k, s] = max(peak[k, s], statistics[k, s])
+                peak[k, s] = max(peak[k, s], relative)
     return changed
 
 
 @kernel(nogil=False, _nrt=False)
 def _begin(state: StepState, series: Series, j: int, s: int, k: int, usual: Floats) -> None:
-    state.before[j], state.origin[j] = level_before(series, s, k), series.averages[k // 2, SLOW, j]
+    state.before[j], state.origin[j] = level_before(series, s, k), series.averages[SLOW, j]
     side, now = -1 if k % 2 else 1, level_now(series, s, LONG_ROWS // 2 if k // 2 else SHORT_ROWS)
     state.signal[j] = side * max(side * (now - state.before[j]), LASTING * series.statistics[k, s])
     state.stepped[j], state.statistic[j], state.since[j], state.age[j] = s, k, 1, 1

@@ -40,8 +40,8 @@ class Adaptation:
         sizes = np.minimum(sizes, np.minimum(np.quantile(sizes, 0.995, axis=0), 1e300))
         usual = sizes.mean(axis=0)
         level = wandering | varies_by_stretch(residuals)
-        scatter, moves = level | varies_by_stretch(sizes), usual > 0
-        return cls(usual, level & moves, scatter & moves, scatter.any() & moves)
+        scatter, moves = varies_by_stretch(sizes), usual > 0
+        return cls(usual, level & moves, scatter & moves, (level | scatter).any() & moves)
 
     def apply(self, residuals: Floats, state: Floats) -> tuple[Floats, Floats]:
         """The residuals less their recent level and at the usual scatter, and the state after them."""
