@@ -1,6 +1,7 @@
 """`depth-monitor backtest`."""
 
 import json
+import sys
 from contextlib import nullcontext
 from pathlib import Path
 from typing import Annotated
@@ -10,6 +11,7 @@ import typer
 from monitor.cli.arguments import DataPath, HtmlPath, LinePath
 from monitor.cli.output_file import check_output
 from monitor.cli.progress import progress_bar
+from monitor.cli.terminal import printable
 from monitor.errors import InputError
 
 
@@ -28,6 +30,7 @@ def backtest(
     """
     from monitor.cli.backtest_report import html_report, print_report
     from monitor.config import load_line
+    from monitor.service.advice import too_many_alerts
     from monitor.service.history import History
     from monitor.service.replay import replay, require_a_model
     from monitor.web.digest import Digest
@@ -47,11 +50,13 @@ def backtest(
                 history.add(results)
                 if verdicts:
                     verdicts.writelines(json.dumps(row) + "\n" for row in results.rows())
-        overview = history.complete(line_file, replayed.overview())
+        overview = history.complete(replayed.overview())
         if html:
             html.write_text(html_report(line_file, overview, history, digest), encoding="utf-8")
     if as_json:
         print(json.dumps(overview.summary()))
+        for advice in too_many_alerts(line_file, overview, history.alerts(overview)):
+            print(f"warning: {printable(advice)}", file=sys.stderr)
     else:
         print_report(line_file, overview, history)
     require_a_model(line_file, overview)

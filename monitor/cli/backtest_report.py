@@ -10,6 +10,7 @@ from monitor.chart.output.events import Alert
 from monitor.chart.output.overview import Overview
 from monitor.chart.settings import LineSettings
 from monitor.cli.terminal import counted, local_time, print_table, printable
+from monitor.service.advice import too_many_alerts
 from monitor.service.history import History
 from monitor.web.digest import Digest
 from monitor.web.report import backtest_html
@@ -47,14 +48,14 @@ def print_report(settings: LineSettings, overview: Overview, history: History) -
             )
         print("\nSilences", *(f"  {text}" for text in told), sep="\n")
 
-    if warnings := _warnings(overview, history):
+    if warnings := _warnings(settings, overview, history):
         print("\nWarnings", *(f"  {printable(text)}" for text in warnings), sep="\n")
 
 
 def html_report(settings: LineSettings, overview: Overview, history: History, digest: Digest) -> str:
     period, facts = _period(settings.timezone, overview, history), _facts(settings, overview, history)
     return backtest_html(
-        digest, overview, history.alerts(overview), period, facts, _warnings(overview, history)
+        digest, overview, history.alerts(overview), period, facts, _warnings(settings, overview, history)
     )
 
 
@@ -65,12 +66,13 @@ def _period(zone: str, overview: Overview, history: History) -> str:
     return f"{first} to {last} ({zone})"
 
 
-def _warnings(overview: Overview, history: History) -> list[str]:
+def _warnings(settings: LineSettings, overview: Overview, history: History) -> list[str]:
     warnings = [
         f"row {event.row:,}: {event.message}" + f" (and {count - 1:,} more like it)" * (count > 1)
         for event, count in history.warnings.values()
     ]
-    return warnings + [text for text in overview.warnings if not any(text in earlier for earlier in warnings)]
+    warnings += [text for text in overview.warnings if not any(text in earlier for earlier in warnings)]
+    return too_many_alerts(settings, overview, history.alerts(overview)) + warnings
 
 
 def _facts(settings: LineSettings, overview: Overview, history: History) -> Iterator[tuple[str, str]]:

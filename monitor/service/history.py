@@ -8,8 +8,6 @@ from monitor.chart.alerts.register import episode_of
 from monitor.chart.output.events import Alert, Event
 from monitor.chart.output.overview import Overview
 from monitor.chart.output.results import Results, Status
-from monitor.chart.settings import LineSettings
-from monitor.service.advice import too_many_alerts
 
 
 @dataclass
@@ -43,8 +41,6 @@ class History:
             (self.opened | self.closed | {alert.id: alert for alert in overview.open_alerts}).values()
         )
 
-    def complete(self, settings: LineSettings, overview: Overview) -> Overview:
-        """The overview with every alert among its episodes, and a warning if those are too many."""
-        alerts = self.alerts(overview)
-        warnings = (*overview.warnings, *too_many_alerts(settings, overview, alerts))
-        return overview._replace(episodes=tuple(map(episode_of, alerts)), warnings=warnings)
+    def complete(self, overview: Overview) -> Overview:
+        """The overview with every alert among its episodes."""
+        return overview._replace(episodes=tuple(map(episode_of, self.alerts(overview))))

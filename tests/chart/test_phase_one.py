@@ -18,7 +18,8 @@ def findings(values, **keys):
 def test_steady_reference_has_no_serious_finding(kind):
     for seed in range(5):
         found = findings(draw(kind, np.random.default_rng(seed), 1000, 5))
-        assert not any(finding.serious for finding in found.values()), found
+        # A heavy tail can put the cut-off so far out that the region is blind, and that must be said.
+        assert {topic for topic in found if found[topic].serious} <= ({"blind"} if kind == "t3" else set())
 
 
 @pytest.mark.parametrize(

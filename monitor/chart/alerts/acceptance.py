@@ -96,6 +96,8 @@ def new_level(
     since = recent[episode.waiting_from - episode.rows :]
     present = since.values[len(since) // 2 :]  # the first half may be on its way there
     follows = model.adaptation.follows_level if model.adaptation else np.zeros(len(stuck), bool)
+    if model.wanders and not others.any():  # with both of its levels in the window, it will be followed
+        follows = follows | np.isin(np.arange(len(stuck)), episode.signalled)
     with np.errstate(over="ignore", invalid="ignore"):
         old, new = np.median(window.values, axis=0), np.median(present, axis=0)
         variables |= ~follows & (np.abs(new - old) > _MOVED * np.nan_to_num(baseline.spread, posinf=0))

@@ -153,7 +153,10 @@ class Alerting:
 
     def hold_adopted(self) -> None:
         """Alerts that other rules raised end only when rows have shown that all is well."""
-        self.detectors.mewma.signal[0] = bool(self.episodes.of_kind("out_of_control"))
+        mewma = self.detectors.mewma
+        mewma.signal[0] = bool(self.episodes.of_kind("out_of_control"))
+        # Under lags the residuals are calm again before the step detector has seen a moderate step.
+        mewma.state.calm_rows[0] = -_SETTLING_ROWS if mewma.signal[0] else 0
         drifting = {j for episode in self.episodes.of_kind("drift") for j in episode.signalled}
         self.detectors.drift.hold(sorted(drifting))
         self._take_stock()

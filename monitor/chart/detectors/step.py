@@ -172,7 +172,8 @@ def _judge(
     mover = largest_remainder(series)
     for j in range(p):
         if state.signal[j]:
-            changed |= _has_ended(state, series, j, usual, limits)
+            if _has_ended(state, series, j, usual, limits):
+                changed, mover = True, j
         elif state.age[j]:
             state.age[j] += 1
     for k in range(4 if is_long_due(series) else 2):
@@ -220,7 +221,7 @@ def _has_ended(state: StepState, series: Series, j: int, usual: Floats, limits: 
         state.since[j] = 0
     level, now = before + step * state.since[j], level_now(series, j, SHORT_ROWS)
     if state.since[j] < _BACK:
-        move_to(series, j, now, state.origin[j])
+        move_to(series, j, ago(series, 0)[j], state.origin[j])
     elif state.age[j] > _KNOWN_LEVEL_ROWS and -usual[_LOWEST, s] < level < usual[_HIGHEST, s]:
         move_to(series, j, now, now)
     else:

@@ -108,7 +108,7 @@ def advance(series: Series, values: Floats) -> None:
 @kernel(nogil=False, _nrt=False, inline="always")
 def _measure_short(series: Series) -> None:
     """A jump from one row to the next, if each row since has stayed away from the row before it and from the
-    slow average. So a spike is no step, and neither is the way back from one."""
+    averages. So a spike is no step, and neither is the way back from one."""
     last, first, second, third, fourth = (
         ago(series, 4),
         ago(series, 3),
@@ -117,13 +117,14 @@ def _measure_short(series: Series) -> None:
         ago(series, 0),
     )
     slow, up, down = series.averages[SHORT_SLOW], series.statistics[SHORT_UP], series.statistics[SHORT_DOWN]
+    fast = series.averages[FAST]
     for s in range(len(last)):
         before, jump = last[s], first[s] - last[s]
         level = slow[s] = slow[s] + _SLOW_WEIGHT * _clip(before - slow[s], _CLIP)
         lowest = min(min(first[s], second[s]), min(third[s], fourth[s]))
         highest = max(max(first[s], second[s]), max(third[s], fourth[s]))
-        up[s] = min(jump, (lowest - max(before, level)) * (1 / LASTING))
-        down[s] = min(-jump, (min(before, level) - highest) * (1 / LASTING))
+        up[s] = min(jump, (lowest - max(before, max(level, fast[s]))) * (1 / LASTING))
+        down[s] = min(-jump, (min(before, min(level, fast[s])) - highest) * (1 / LASTING))
 
 
 @kernel(nogil=False, _nrt=False)
@@ -194,18 +195,11 @@ def largest_remainder(series: Series) -> int:
 def move_to(series: Series, j: int, recent: float, slow: float) -> None:
     """Take a variable to have lately been at one level, and before that at another."""
     for row in series.latest:
-        _move(row, j, recent, series.relation)
-    _move(series.averages[FAST], j, recent, series.relation)
-    for average in SLOW, SHORT_SLOW:
-        series.averages[average, j] = slow
+        row[j] = recent
+        _set_remainders(row, series.relation)
+    for average in range(3):
+        series.averages[average, j] = recent if average == FAST else slow
         _set_remainders(series.averages[average], series.relation)
-
-
-@kernel(nogil=False, _nrt=False)
-def _move(row: Floats, j: int, level: float, relation: Floats) -> None:
-    for k in range(len(relation)):
-        row[len(relation) + k] += (level - row[j]) * relation[j, k]
-    row[j] = level
 
 
 @kernel(nogil=False, _nrt=False, inline="always")
