@@ -117,6 +117,16 @@ def test_variables_that_step_together_share_an_alert():
     assert alert.variables == ["x0", "x2"] and sum(each.share for each in alert.contributions) <= 1
 
 
+def test_upset_that_spreads_from_variable_to_variable_raises_few_alerts():
+    values = steady(1800, 10)
+    for j in range(10):
+        values[1200 + 50 * j :, j] += 9
+    alerts = episodes(run(values)[0])
+    assert len(alerts) == 4 and {name for alert in alerts for name in alert.variables} == {
+        f"x{j}" for j in range(10)
+    }
+
+
 def test_long_alert_adds_a_variable_that_creeps_into_the_lead():
     values = steady(2600)
     values[1200:, 0] += 1.2

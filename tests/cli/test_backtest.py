@@ -23,6 +23,17 @@ def test_backtest_of_a_fault_reports_it_in_the_users_units(tmp_path, command):
         assert text in report
 
 
+def test_backtest_of_a_line_that_is_mostly_in_alert_says_what_to_change(tmp_path, command):
+    lasting = rows(0, 3000, fault=range(600, 3000))
+    line = write_line(tmp_path, data=lasting)
+    for said in command("backtest", line).stdout, command("backtest", line, "--json").stderr:
+        assert "in alert for 86% of its rows" in said and "`alerts.accept_after: 200`" in said
+    report = command("backtest", write_line(tmp_path, data=lasting, alerts="{accept_after: 200}")).stdout
+    assert (
+        "too often" not in report and "then accepted" in report and "1 accepted as the new normal" in report
+    )
+
+
 def test_backtest_rows_agree_with_its_summary(tmp_path, command):
     line = write_line(tmp_path, source="{type: simulator}")
     (data := tmp_path / "other.csv").write_text(HEADER + FAULTY)

@@ -34,6 +34,9 @@ MISTAKES = [
         "4: reference.rows: 100 rows are too few: this region needs at least 299",
     ),
     (GOOD + "refit:\n  every: 22:00\n", "4: refit.every: got '22:00'; give a number of rows, a duration"),
+    (GOOD + "alerts:\n  accept_after: 0\n", "4: alerts.accept_after: got '0'; give more than 0"),
+    (GOOD + "alerts:\n  accept_after: 4h\n", "4: alerts.accept_after: a duration needs the rows' times"),
+    (GOOD + "refit:\n  delay: 1000\n", "4: refit.delay: a refit falls due every 1000 rows"),
     (GOOD + "refit:\n  every: 8h\n", "4: refit.every: a duration needs the rows' times"),
     (
         GOOD + "timezone: Europe/Berln\n",

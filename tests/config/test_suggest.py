@@ -9,6 +9,7 @@ from monitor.chart.input.batch import Batch
 from monitor.config import load_line
 from monitor.config.suggest import suggest
 from monitor.errors import DataError
+from tests.chart.plant import steady, wandering
 from tests.sources.reading import drain, write
 
 
@@ -57,6 +58,26 @@ def test_init_promises_what_the_rows_support(tmp_path, count, coverage):
     line, _, suggestion = suggested(tmp_path, table({"x": noise(count)}))
     assert (line.region.coverage, line.time, suggestion.warnings) == (coverage, (), [])
     assert line.rows_needed <= line.reference.rows < count
+
+
+def test_init_wandering_history_is_mostly_reference_and_may_accept_a_new_level(tmp_path):
+    values = wandering(14_000, dirt=True)
+    line, _, suggestion = suggested(tmp_path, table({f"x{j}": values[:, j].round(2) for j in range(5)}))
+    assert 11_000 < line.reference.rows < 11_300
+    assert (line.dynamics.lags, line.alerts.accept_after.rows) == ("auto", 200)
+    assert "It wanders" in suggestion.text and "# The level wanders in this history: x0" in suggestion.text
+
+
+@pytest.mark.parametrize("correlation", [0, 0.5, 0.9])
+def test_init_steady_history_never_accepts_by_itself(tmp_path, correlation):
+    values = steady(6000, 5, correlation=correlation)
+    line, _, suggestion = suggested(tmp_path, table({f"x{j}": values[:, j].round(2) for j in range(5)}))
+    assert (line.reference.rows, "accept_after" in suggestion.text) == (3000, False)
+
+
+def test_init_leaves_a_late_fault_of_a_steady_history_out_of_the_reference(tmp_path):
+    line = suggested(tmp_path, table({"x": noise(3000) + 10 * (np.arange(3000) > 2000)}))[0]
+    assert (line.reference.rows, line.dynamics.lags) == (1500, 0)
 
 
 def test_init_autocorrelated_json_gets_lags(tmp_path):

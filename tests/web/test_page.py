@@ -52,6 +52,22 @@ def test_all_lines_come_worst_first_and_lead_to_a_line_by_keyboard(page, plant):
     expect(page.locator("main")).to_contain_text("There is no line with this name")
 
 
+def test_accepted_change_shows_as_accepted_and_can_be_rolled_back(page, tmp_path, until):
+    write_line(tmp_path, data=rows(0, 600, fault=range(300, 600)), follow=True, alerts="{accept_after: 100}")
+    with serving(tmp_path) as client:
+        until(lambda: client.line()["rows"] == 600)
+        page.goto(f"{client.url}/#/lines/press")
+        expect(page.locator(".notice.info")).to_contain_text("was accepted as the new normal")
+        expect(page.locator(".alerts")).to_contain_text("then accepted")
+        expect(page.locator(".models")).to_contain_text("2 Accepted")
+        expect(page.locator(".events")).to_contain_text("roll back to model 1")
+        assert "recovered" not in page.locator("main").inner_text()
+
+        assert client.post("/api/lines/press/rollback", json={"model": 1}).status_code == 200
+        append(tmp_path / "press.csv", rows(600, 650, fault=range(600, 650)))
+        expect(page.locator(".notice.alert")).to_contain_text("pressure high")
+
+
 def test_five_hundred_lines_can_be_filtered_whatever_their_state(page, plant):
     answer = plant.get("/api/page/lines").json()
     calm = next(line for line in answer["lines"] if line["line"] == "calm")

@@ -17,6 +17,9 @@ from monitor.chart.output.events import Alert, AlertKind, Contribution, describe
 # Variables that signal within this many good rows of each other share an alert. A step can take the step
 # detector 16 rows, and drift is judged on the last few hundred.
 _TOGETHER = {"out_of_control": 20, "drift": 200}
+# Once several alerts have this many variables, an upset is spreading through the plant. Without a longer
+# span, one fault of the Tennessee Eastman process raises up to 11 alerts.
+_SPREADING, _SPREADING_ROWS = 4, 200
 _OPENINGS = {"out_of_control": "out of control: ", "drift": "drift from the baseline: "}
 
 
@@ -121,7 +124,9 @@ class Episodes:
     def _joined_by(self, variable: int, kind: AlertKind) -> OpenEpisode | None:
         episodes = self.of_kind(kind)
         about_it = (each for each in episodes if each.named[0] == variable)
-        recent = (each for each in episodes if each.rows - each.joined <= _TOGETHER[kind])
+        spreading = len(episodes) > 1 and sum(len(each.signalled) for each in episodes) >= _SPREADING
+        together = _SPREADING_ROWS if spreading else _TOGETHER[kind]
+        recent = (each for each in reversed(episodes) if each.rows - each.joined <= together)
         return next(about_it, None) or next(recent, None)
 
     def _begin(self, kind: AlertKind, now: Moment) -> OpenEpisode:

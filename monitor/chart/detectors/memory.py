@@ -1,6 +1,6 @@
 """How high a detector's statistics have gone in healthy running.
 
-The margins were chosen on real plants: see the figures in docs/alerts.md.
+The margins were chosen on real plants: see the figures in docs/figures.md.
 """
 
 import numpy as np

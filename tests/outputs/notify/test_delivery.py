@@ -49,6 +49,16 @@ def run_once(folder, state_dir=None, retention=None):
         return service.supervisor.status().lines[0].summary()
 
 
+def test_accepted_change_is_told_as_accepted_and_not_as_recovered(tmp_path):
+    notify, alerts = "[{type: jsonl, path: feed.jsonl, history: true}]", "{accept_after: 100}"
+    line(tmp_path, notify, rows(0, 600, fault=range(300, 600)), follow=False, alerts=alerts)
+    run_once(tmp_path)
+    opened, closed = feed(tmp_path / "feed.jsonl")
+    assert (opened["accepted"], closed["accepted"]) == (False, True)
+    assert "accepted as the new normal at" in closed["text"] and "pressure now runs at 62" in closed["text"]
+    assert "recovered" not in closed["text"]
+
+
 def test_webhook_of_a_fault_says_which_line_since_when_and_which_way(tmp_path, receiver, until, monkeypatch):
     monkeypatch.setenv("DEPTH_MONITOR_EXTERNAL_URL", "https://plant.example/spc/")
     monkeypatch.setenv("HOOK_TOKEN", "sesame")
