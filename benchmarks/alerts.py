@@ -51,7 +51,7 @@ def false_alerts(kind: str, lines: int = 60, rows: int = 20_000) -> dict[str, fl
     return {name: count * EVERY / (lines * rows) for name, count in counts.items()}
 
 
-def delays(kind: str, shift: float, scale: float = 1, runs: int = 300) -> tuple[dict[str, float], float]:
+def delays(kind: str, shift: float, scale: float = 1, runs: int = 100) -> tuple[dict[str, float], float]:
     """The median number of faulty rows up to the alert, and how often the faulty variable is named first."""
     rng, start = np.random.default_rng(2), REFERENCE + WARM_UP
     found: dict[str, list[float]] = {name: [] for name in ["depth-monitor", *PEERS]}

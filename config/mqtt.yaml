@@ -11,3 +11,5 @@ source:
   # password: {env: MQTT_PASSWORD}
 variables: [weight, mould.pressure]
 time: time
+alerts:
+  accept_after: 4h  # nobody attends this press, so a change that lasts this long becomes the new normal

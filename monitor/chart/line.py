@@ -1,7 +1,7 @@
 """A monitored line. The same rows give the same flags, alerts and models, in whatever batches."""
 
 from copy import deepcopy
-from dataclasses import asdict, dataclass
+from dataclasses import asdict
 from typing import Any, Self
 
 import numpy as np
@@ -13,7 +13,6 @@ from monitor.chart.chart import BACK_AT_BASELINE, Chart
 from monitor.chart.input.batch import Batch
 from monitor.chart.input.clock import CLOCK_SLOTS, Clock, Timing
 from monitor.chart.input.masks import Masks
-from monitor.chart.input.recipes import IDLE_ROWS, next_to_retire
 from monitor.chart.input.rows import Rows
 from monitor.chart.input.screen import Screened, screen
 from monitor.chart.model.model import ModelRecord
@@ -22,6 +21,7 @@ from monitor.chart.output.counters import Counters
 from monitor.chart.output.events import Event
 from monitor.chart.output.overview import LineState, Overview, describe_skipped
 from monitor.chart.output.results import Results, Status
+from monitor.chart.recipes import Recipes
 from monitor.chart.settings import LineSettings
 from monitor.chart.state import VERSION, Stored, as_state_error, migrated
 from monitor.chart.state_fields import check_fields
@@ -40,15 +40,6 @@ def needs_new_phase_one(old: LineSettings, new: LineSettings) -> list[str]:
     return keys + ["recipe"] * ((old.recipe and old.recipe.column) != (new.recipe and new.recipe.column))
 
 
-@dataclass
-class _Place:
-    """Where the line is. Plain JSON."""
-
-    recipe: str | None = None  # of the last good row
-    masked: bool = False  # whether the last row was
-    refused: str | None = None  # the first recipe that was over the limit
-
-
 class Line:
     """It does no I/O and reads no clock."""
 
@@ -58,9 +49,13 @@ class Line:
 
     def _begin(self, settings: LineSettings) -> None:
         self.settings = settings
-        self._place, self._masks, self._silence = _Place(), Masks(settings.masks), Silence(settings)
+        self._recipes, self._masks, self._silence = (
+            Recipes(settings),
+            Masks(settings.masks),
+            Silence(settings),
+        )
         self._unreadable = Unreadable(settings.variables, settings.alerts.unreadable_rows, None, None)
-        self._charts: dict[str | None, Chart] = {} if settings.recipe else {None: Chart(settings, None)}
+        self._masked = False  # whether the last row was
 
     @property
     def rows(self) -> int:
@@ -68,7 +63,7 @@ class Line:
 
     @property
     def charts(self) -> list[Chart]:
-        return list(self._charts.values())
+        return list(self._recipes.charts.values())
 
     def process(self, batch: Batch, *, is_replay: bool = False) -> Results:
         """With `is_replay`, no model is made or changed."""
@@ -81,18 +76,18 @@ class Line:
         self._count(batch, screened, timing, output)
         for recipe, rows, elapsed in screened.runs():
             if recipe is not None:
-                self._pause_idle(recipe, rows, output)
-                if refused := self._make_room(recipe, rows, output):
+                self._recipes.pause_idle(recipe, rows, output)
+                if refused := self._recipes.make_room(recipe, rows, output):
                     self._counters.skipped["recipe_limit"] += refused
                     rows, elapsed = rows[refused:], elapsed[refused:]
             if len(elapsed):
-                self._chart(recipe).take(rows, elapsed, output)
+                self._recipes.run(recipe).take(rows, elapsed, output)
         self._counters.rows += len(batch)
         return self._finish(output)
 
     def expects_a_fit(self, batch: Batch) -> bool:
         """A cheap guess at whether `process` will fit a model. Nothing but speed may depend on it."""
-        chart = self._charts.get(self._place.recipe)
+        chart = self._recipes.charts.get(self._recipes.last)
         return bool(
             len(batch) and chart and chart.is_due(len(batch), self._clock.elapsed_at(batch.times[-1]))
         )
@@ -117,24 +112,24 @@ class Line:
                 "give more rows, or lower `region.coverage`"
             )
         for recipe, rows in references.items():
-            if len(rows) >= needed and self._has_room(recipe):
-                self._chart(recipe).fit_reference(rows, output)
+            if len(rows) >= needed and (recipe in self._recipes.charts or not self._recipes.is_full):
+                self._recipes.run(recipe).fit_reference(rows, output)
             elif len(rows) >= needed:
-                self._refuse(str(recipe), self.rows, output)
+                self._recipes.refuse(str(recipe), self.rows, output)
         return self._finish(output)
 
     def silence(self, seconds: float) -> Results:
         """Be told that no row has come for this long."""
         output = self._output()
-        if not self._place.masked and not self._alerts.any_open("no_data"):
+        if not self._masked and not self._alerts.any_open("no_data"):
             output.changes.extend(self._silence.lasting(seconds, self.rows, self._clock))
         return self._finish(output)
 
     def rebaseline(self, note: str = "", recipe: str | None = None) -> Results:
         """Accept the way that a recipe runs now as normal. Default: the one that ran last."""
-        chart = self._charts.get(self._place.recipe if recipe is None else recipe)
+        chart = self._recipes.charts.get(self._recipes.last if recipe is None else recipe)
         if chart is None and recipe is not None:
-            known = [name for name in self._charts if name]
+            known = [name for name in self._recipes.charts if name]
             hint = f"try {', '.join(near_matches(recipe, known) or known)}" if known else "it has none"
             raise InputError(f"{self.settings.line} has no recipe {recipe!r}; {hint}")
         if chart is None or chart.active is None:
@@ -151,7 +146,7 @@ class Line:
 
     def rollback(self, record: ModelRecord, note: str = "") -> Results:
         """Return to an earlier model, which becomes the baseline."""
-        chart = self._charts.get(record.recipe)
+        chart = self._recipes.charts.get(record.recipe)
         if chart is None or record.variables != self.settings.variables:
             raise InputError(
                 f"model {record.number} was fitted for other variables or recipes; choose a later one"
@@ -169,19 +164,18 @@ class Line:
         return output.results
 
     def overview(self) -> Overview:
-        counters, place = self._counters, self._place
-        recipes = {name: chart.overview() for name, chart in self._charts.items()}
-        current = recipes.get(place.recipe)
+        counters = self._counters
+        recipes = {name: chart.overview() for name, chart in self._recipes.charts.items()}
+        current = recipes.get(self._recipes.last)
         state: LineState = "monitoring" if current and current.model else "phase_one"
-        warnings = [warning for chart in self._charts.values() for warning in chart.warnings()]
+        warnings = [warning for chart in self._recipes.charts.values() for warning in chart.warnings()]
         if state == "phase_one" and sum(counters.skipped.values()) > max(_LEAST_SKIPPED, counters.rows / 2):
             progress = f"{current.reference_rows} of {current.reference_needed}" if current else "no"
             warnings.append(f"Phase I has {progress} good rows{describe_skipped(counters.skipped)}")
-        if place.refused is not None:
-            warnings.append(self._over_the_limit(place.refused))
+        warnings += self._recipes.warnings()
         return Overview(
             line=self.settings.line,
-            state="alert" if self._alerts.open else "masked" if place.masked else state,
+            state="alert" if self._alerts.open else "masked" if self._masked else state,
             rows=counters.rows,
             scored=counters.scored,
             flagged=counters.flagged,
@@ -202,12 +196,12 @@ class Line:
         )
 
     def state(self) -> Stored:
-        charts = [chart.stored() for chart in self._charts.values()]
+        charts = [chart.stored() for chart in self.charts]
         fields: dict[str, Any] = {
             "version": VERSION,
             "counters": asdict(self._counters),
             "alerts": self._alerts.state(),
-            "place": asdict(self._place),
+            "place": {"recipe": self._recipes.last, "masked": self._masked, "refused": self._recipes.refused},
             "masks": dict(self._masks.last),
             "silence": asdict(self._silence.memory),
             "unreadable": deepcopy(self._unreadable.failed.groups),
@@ -233,7 +227,7 @@ class Line:
         settings, fields = self.settings, stored.fields
         check_fields(fields)
         self._counters, self._alerts = Counters(**fields["counters"]), AlertRegister(fields["alerts"])
-        self._clock, self._place = Clock(stored.array("clock", (CLOCK_SLOTS,))), _Place(**fields["place"])
+        self._clock, place = Clock(stored.array("clock", (CLOCK_SLOTS,))), fields["place"]
         self._masks = Masks(settings.masks, fields["masks"])
         self._silence = Silence(settings, fields["silence"])
         counts = stored.array("unreadable", self._unreadable.counts.shape)
@@ -241,9 +235,9 @@ class Line:
             settings.variables, settings.alerts.unreadable_rows, counts, fields["unreadable"]
         )
         for index, chart in enumerate(fields["charts"]):
-            self._charts[chart["recipe"]] = Chart.restore(settings, stored.part(chart, f"{index}/"))
-        if settings.recipe and len(self._charts) < settings.recipe.limit:
-            self._place.refused = None
+            self._recipes.charts[chart["recipe"]] = Chart.restore(settings, stored.part(chart, f"{index}/"))
+        self._masked, self._recipes.last = place["masked"], place["recipe"]
+        self._recipes.refused = place["refused"] if self._recipes.is_full else None
 
     def take_over(self, journal: Batch | None, logged: list[Event] | None) -> Results:
         """Go through the journal of a state that an earlier version left, and carry its alerts on.
@@ -252,14 +246,14 @@ class Line:
         checkpoint stands. If that is not known, today's rules decide.
         """
         reported = AlertRegister(self._alerts.state())
-        for chart in self._charts.values():
+        for chart in self.charts:
             chart.adopt(reported.open)
         if journal:
             first, events = self.rows, logged or []
             for event in events:
                 if event.type == "rollback" and event.detail["note"] == BACK_AT_BASELINE:
                     self.process(journal[self.rows - first : event.row + 1 - first], is_replay=True)
-                    self._charts[event.detail["recipe"]].return_to_baseline(event.row, self._output())
+                    self._recipes.charts[event.detail["recipe"]].return_to_baseline(event.row, self._output())
             self.process(journal[self.rows - first :], is_replay=True)
         output = self._output()
         if journal and logged is None:
@@ -268,19 +262,15 @@ class Line:
             found, self._alerts = self._alerts.open, reported
             reported.replay((event for event in logged if event.type != "rollback"), found)
             output.changes.extend(reported.sensor_changes(found, self.rows))
-            for chart in self._charts.values():
+            for chart in self.charts:
                 chart.adopt(reported.open)
-        for chart in self._charts.values():
-            if self.rows < chart.last_row + IDLE_ROWS or chart.recipe == self._place.recipe:
-                chart.update_alerts(self._clock.elapsed, output)
-            else:
-                chart.pause(self.rows, "the recipe is not running", output)
+        self._recipes.update_alerts(self._clock.elapsed, output)
         return self._finish(output)
 
     def verify_models(self) -> Results:
         """After a restart. A model that no longer fits as its stored figures say gets a new number."""
         output = self._output()
-        for chart in self._charts.values():
+        for chart in self.charts:
             chart.verify_model(output)
         return output.results
 
@@ -297,60 +287,9 @@ class Line:
                 self._counters.skipped[reason] += count
             numbers = self.rows + (np.arange(len(batch)) if running is None else running.nonzero()[0])
             defects = defects[numbers - self.rows]
-        output.changes.extend(self._silence.ended(self.rows, timing, running, self._place.masked))
+        output.changes.extend(self._silence.ended(self.rows, timing, running, self._masked))
         output.changes.extend(self._unreadable.follow(numbers, defects))
-        self._place.masked = running is not None and not running[-1]
-
-    def _chart(self, recipe: str | None) -> Chart:
-        """It becomes the recipe that ran last."""
-        if recipe not in self._charts:
-            self._charts[recipe] = Chart(self.settings, recipe)
-        self._place.recipe = recipe
-        return self._charts[recipe]
-
-    def _has_room(self, recipe: str | None) -> bool:
-        return (
-            recipe in self._charts
-            or not self.settings.recipe
-            or len(self._charts) < self.settings.recipe.limit
-        )
-
-    def _make_room(self, recipe: str, rows: Rows, output: BatchOutput) -> int:
-        """Returns how many of these rows come before there is room for their recipe."""
-        if self._has_room(recipe):
-            return 0
-        idle, first_row = next_to_retire(self.settings, self._charts.values())
-        refused = len(rows) if output.is_replay else int(rows.numbers.searchsorted(first_row))
-        if refused:
-            self._refuse(recipe, int(rows.numbers[0]), output)
-        if refused < len(rows):
-            row = int(rows.numbers[refused])
-            idle.pause(row, "the recipe is not running", output)
-            del self._charts[idle.recipe]
-            self._place.refused = None
-            message = (
-                f"recipe {idle.recipe!r:.100}, which last ran at row {idle.last_row}, gives way to "
-                f"{recipe!r:.100}, and will need a new Phase I if it returns; raise `recipe.limit`"
-            )
-            output.event("warning", row, message, {"topic": "recipe_retired", "recipe": idle.recipe})
-        return refused
-
-    def _refuse(self, recipe: str, row: int, output: BatchOutput) -> None:
-        if self._place.refused is None:
-            self._place.refused = recipe
-            output.event("warning", row, self._over_the_limit(recipe), {"topic": "recipe_limit"})
-
-    def _over_the_limit(self, recipe: str) -> str:
-        return (
-            f"recipe {recipe[:100]!r} and any further ones are not scored, because the line has "
-            f"{len(self._charts)} already and none has been idle for long; raise `recipe.limit`"
-        )
-
-    def _pause_idle(self, recipe: str, rows: Rows, output: BatchOutput) -> None:
-        for chart in self._charts.values():
-            if chart.recipe != recipe and chart.has_alerts and rows.numbers[-1] >= chart.last_row + IDLE_ROWS:
-                row = int(rows.numbers[rows.numbers.searchsorted(chart.last_row + IDLE_ROWS)])
-                chart.pause(row, "the recipe is not running", output)
+        self._masked = running is not None and not running[-1]
 
     def _finish(self, output: BatchOutput) -> Results:
         """Alerts are numbered in row order, whichever step found them."""

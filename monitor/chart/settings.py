@@ -54,6 +54,11 @@ class DynamicsSettings(Settings):
     lags: Annotated[int | Literal["auto"], PlainValidator(_lags), text_or("integer")] = 0
     """Monitor what this many earlier rows do not predict; auto chooses the number."""
 
+    @property
+    def lags_advice(self) -> str:
+        """For a model that has no lags, and should."""
+        return "set `dynamics.lags: 1`, since auto chose none" if self.lags else "set `dynamics.lags: auto`"
+
 
 class RefitSettings(Settings):
     every: RowsOrDuration | None = None

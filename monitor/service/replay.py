@@ -92,7 +92,7 @@ def phase_one(
                     break
     require_a_model(line_file, line.overview())
     fits = [(use.record, use.model) for chart in line.charts if (use := chart.active)]
-    return line.overview(), [(*fit, examine(*fit)) for fit in fits]
+    return line.overview(), [(*fit, examine(*fit, line_file)) for fit in fits]
 
 
 def require_a_model(line_file: LineFile, overview: Overview) -> None:

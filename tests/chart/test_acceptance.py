@@ -79,6 +79,15 @@ def test_accepting_one_fault_leaves_a_later_one_open_and_unlearnt():
     assert 1800 < second.end_row < 1850 and results.models[-1].window.values[:, 2].min() > -4.5
 
 
+def test_accepting_drift_does_not_end_a_small_shift_in_another_variable():
+    values = steady(12_000)
+    values[1000:, 1] += np.arange(11_000) / 10_000
+    start = episodes(run(values, **ACCEPTING)[0], "drift")[0].start_row
+    values[start + 50 :, 0] += 1.3
+    (shift,) = (each for each in episodes(run(values, **ACCEPTING)[0]) if "x0" in each.variables)
+    assert (shift.accepted, shift.end_row - shift.start_row) == (True, 200)
+
+
 def test_accepting_a_step_does_not_hide_drift_in_another_variable():
     values = steady(12_000)
     values[1000:, 1] += np.arange(11_000) / 10_000

@@ -56,6 +56,12 @@ def test_step_that_the_residuals_forget_stays_flagged_and_in_alert_until_it_step
     assert 2200 < alert.end_row < 2250
 
 
+def test_step_from_the_top_of_a_swing_does_not_end_on_a_later_swing():
+    values = steady(2600, 2, seed=1, correlation=0.9)
+    values[1500:, 0] += 5
+    assert [each.end_row for each in episodes(run(values, **AUTO)[0])] == [None]
+
+
 def test_step_back_from_a_slow_rise_ends_the_alert():
     values = steady(3000, correlation=0.9)
     values[1500:1800, 1] += np.linspace(0, 9, 300)

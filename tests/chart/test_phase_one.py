@@ -10,8 +10,9 @@ from tests.chart.plant import events, steady
 
 
 def findings(values, **keys):
-    record = run(values, **keys)[1].models[0]
-    return {finding.topic: finding for finding in examine(record, record.model())}
+    line, results = run(values, **keys)
+    record = results.models[0]
+    return {finding.topic: finding for finding in examine(record, record.model(), line.settings)}
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -40,6 +41,13 @@ def test_reference_with_a_problem_names_it_and_its_variable(column, topic, words
     found = findings(values)
     assert "x2" in found[topic].text and words in str(found[topic])
     assert set(found) <= {topic, "autocorrelation"}
+
+
+def test_lags_auto_that_chose_none_is_not_advised_again():
+    values = steady(1500, correlation=0.8)
+    values[::3] = np.nan
+    advice = findings(np.vstack([values, values]), dynamics={"lags": "auto"})["autocorrelation"].advice
+    assert advice == "Set `dynamics.lags: 1`, since auto chose none."
 
 
 def test_outliers_that_blind_the_region_are_left_out_with_a_warning_or_cleaned_away():

@@ -85,14 +85,15 @@ def test_rollback_scores_as_the_earlier_model_did():
     assert (again.depth.tolist(), set(again.model)) == (results.depth[1000:1500].tolist(), {1})
 
 
-def test_rollback_to_a_model_with_other_lags_keeps_the_files_lags():
+@pytest.mark.parametrize(("asked", "lags"), [(2, 2), ("auto", 1)])
+def test_rollback_to_a_model_with_other_lags_keeps_the_files_lags(asked, lags):
     values = steady(3500, correlation=0.8)
     line, results = run(values[:1000], dynamics={"lags": 0})
-    line.start_over(line_for(3, dynamics={"lags": 2}).settings, "dynamics changed")
+    line.start_over(line_for(3, dynamics={"lags": asked}).settings, "dynamics changed")
     line.process(Batch.of(values[1000:2200]))
     (again,) = line.rollback(results.models[0]).models
     assert again.window.values.tolist() == values[:1000].tolist()
-    assert [model.lags for model in (again, *line.process(Batch.of(values[2200:])).models)] == [2, 2]
+    assert [model.lags for model in (again, *line.process(Batch.of(values[2200:])).models)] == [lags, lags]
 
 
 def test_delayed_refit_has_the_window_of_the_row_at_which_it_fell_due():

@@ -50,7 +50,7 @@ def test_a_fit_report_shows_each_recipes_findings_and_the_hull_of_any_two_variab
     values = np.random.default_rng(0).exponential(size=(600, 8))
     values[300:, 3] = 7
     records = Line(settings).process(Batch.of(values, texts={"product": ["A"] * 300 + [MARKUP] * 300})).models
-    fits = [(record, model := record.model(), examine(record, model)) for record in records]
+    fits = [(record, model := record.model(), examine(record, model, settings)) for record in records]
     (tmp_path / "fit.html").write_text(fit_html(settings, fits), encoding="utf-8")
     page.goto((tmp_path / "fit.html").as_uri())
 

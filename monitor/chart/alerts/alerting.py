@@ -165,7 +165,10 @@ class Alerting:
         self, variables: Bools, episodes: list[OpenEpisode], why: str, now: Moment, output: BatchOutput
     ) -> None:
         output.changes.extend(self.episodes.end(episodes, now.row, f"accepted: {why}", accepted=True))
-        self.detectors.accept(variables)
+        # An alert that rests on the signals about whole rows must not seem to recover because another ends.
+        faults = self.episodes.of_kind("out_of_control")
+        whole_rows = not any(each.calm_from is not None or not each.signalled for each in faults)
+        self.detectors.accept(variables, whole_rows)
         self.update(now, output)
 
     def pause(self, row: int, why: str, output: BatchOutput) -> None:
@@ -181,7 +184,8 @@ class Alerting:
         _, model, baseline, _ = now.active
         if changed:
             self.update(now, output)
-        if self.rate_check.rows == CHECK_ROWS and self.rate_check.check(model):
+        advice = self._settings.dynamics.lags_advice
+        if self.rate_check.rows == CHECK_ROWS and self.rate_check.check(model, advice):
             detail = {"topic": "alarm_rate", "recipe": self._recipe}
             output.event("warning", now.row, str(self.rate_check.warning), detail)
         for episode in self.episodes.of_kind("out_of_control"):

@@ -21,14 +21,14 @@ class RateCheck:
     counts: list[int] = field(default_factory=list)  # of flags, at the latest checks
     warning: str | None = None
 
-    def check(self, model: Model) -> bool:
+    def check(self, model: Model, lags_advice: str) -> bool:
         """Once there are `CHECK_ROWS` rows. Returns whether the warning is a new one."""
         self.counts, self.rows, self.flags = [*self.counts, self.flags][-_CHECKS:], 0, 0
-        earlier, self.warning = self.warning, _departure(self.counts, model)
+        earlier, self.warning = self.warning, _departure(self.counts, model, lags_advice)
         return bool(self.warning and not earlier)
 
 
-def _departure(counts: list[int], model: Model) -> str | None:
+def _departure(counts: list[int], model: Model, lags_advice: str) -> str | None:
     """A warning, if the flags in the latest counts are far more or fewer than chance explains.
 
     The region's own coverage is Beta(r, n + 1 − r), so in control the count is beta-binomial.
@@ -46,7 +46,7 @@ def _departure(counts: list[int], model: Model) -> str | None:
             f"and {model.alarm_ratio:.2%}"
         )
         if flags > expected and at_most > 1 - _RARE:
-            lags = "" if model.lags else "set `dynamics.lags: auto`, "
+            lags = "" if model.lags else f"{lags_advice}, "
             return (
                 f"the alarm rate is above the promise: {found} were expected. If the process is as it should "
                 f"be, {lags}refit more often, or rebaseline"

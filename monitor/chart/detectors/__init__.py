@@ -73,9 +73,10 @@ class Detectors:
         """The variables that have stepped, or begun to jitter."""
         return np.asarray((self.step.signal != 0) | (self.spread.signal != 0))
 
-    def accept(self, variables: Bools) -> None:
+    def accept(self, variables: Bools, whole_rows: bool = True) -> None:
         for detector in self.all:
-            detector.accept(variables)
+            if whole_rows or detector not in (self.mewma, self.cusum):
+                detector.accept(variables)
 
     def pause(self) -> None:
         for detector in self.all:

@@ -39,6 +39,7 @@ from monitor.compiled import kernel
 _LEAST_STEP = 1.5  # σ. Smaller steps are common on healthy plants, and on steady lines the MEWMA has them.
 _HOLD_WEIGHT = 1 / 32  # of the average that shows a gradual return
 _BACK = 0.5  # of the step: nearer to the old level than to the new one
+_GRADUAL = 0.7  # of that, for a gradual return; autocorrelated rows swing half-way by chance
 _KNOWN_LEVEL_ROWS = 50  # that a step to a level of healthy running stays signalled
 _LARGE = 4.5  # σ; the forecast behind the flags does not follow a step further than this
 
@@ -101,7 +102,7 @@ class StepDetector(Detector[StepState]):
 
     def has_settled(self, variables: list[int]) -> bool:
         """Whether the last signal of any of these ended at a new level, and not back at the old one."""
-        return bool((self.state.since[variables] >= _BACK).any())
+        return bool(self.state.since[variables].any())
 
     def accept(self, variables: Bools) -> None:
         for j in np.flatnonzero(variables).tolist():
@@ -215,18 +216,21 @@ def _has_ended(state: StepState, series: Series, j: int, usual: Floats, limits: 
     fall = (ago(series, SHORT_ROWS)[s] - ago(series, SHORT_ROWS - 1)[s]) * np.sign(step)
     sudden = fall > max(_BACK * abs(step), usual[SHORT_DOWN if step > 0 else SHORT_UP, s])
     returned = sudden or state.age[j] < LONG_ROWS
+    # The level before may have been the top of a swing, and then half-way is further back.
+    swing = min((state.origin[j] - before) / step, 0.0) if s == j else 0.0
+    half_way = max(_BACK + swing, _BACK / 2)
     for back in range(SHORT_ROWS):
-        returned &= (ago(series, back)[s] - before) / step < _BACK
-    if returned:
+        returned &= (ago(series, back)[s] - before) / step < (_BACK if sudden else half_way)
+    level, still_there = before + step * state.since[j], (ago(series, 0)[s] - before) / step >= _BACK
+    if returned or state.since[j] < _GRADUAL * half_way:
         state.since[j] = 0
-    level, now = before + step * state.since[j], level_now(series, j, SHORT_ROWS)
-    if state.since[j] < _BACK:
         move_to(series, j, ago(series, 0)[j], state.origin[j])
-    elif state.age[j] > _KNOWN_LEVEL_ROWS and -usual[_LOWEST, s] < level < usual[_HIGHEST, s]:
+    elif state.age[j] > _KNOWN_LEVEL_ROWS and still_there and -usual[_LOWEST, s] < level < usual[_HIGHEST, s]:
+        now = level_now(series, j, SHORT_ROWS)
         move_to(series, j, now, now)
     else:
         return False
-    if state.age[j] < LONG_ROWS or state.since[j] >= _BACK:
+    if state.age[j] < LONG_ROWS or state.since[j]:
         _remember(state, j, limits)
     state.signal[j], state.age[j] = 0, -SHORT_ROWS
     return True

@@ -9,6 +9,7 @@ from monitor.arrays import Floats
 from monitor.chart.model.baseline import autocorrelation, long_run_variance, standardised
 from monitor.chart.model.dirt import blind_to, is_blunt, normal_reach, sets_the_cut_off
 from monitor.chart.model.model import Model, ModelRecord
+from monitor.chart.settings import LineSettings
 from monitor.depth.deviations import Deviations
 from monitor.depth.span import Span
 
@@ -29,15 +30,16 @@ class Finding:
         return f"{self.text} {self.advice}"
 
 
-def examine(record: ModelRecord, model: Model) -> list[Finding]:
-    """The serious findings come first."""
+def examine(record: ModelRecord, model: Model, settings: LineSettings) -> list[Finding]:
+    """The serious findings come first. None advises what the settings already have."""
     names, values = record.variables, model.window.values
     span = Span.fit(Deviations.of(values))
+    lags = settings.dynamics.lags_advice
     found = [
-        *_outliers(record, model),
+        *_outliers(record, model, settings.reference.clean),
         *blindness(names, model),
-        *_movement(names, model, span),
-        *_autocorrelation(names, model),
+        *_movement(names, model, span, lags),
+        *_autocorrelation(names, model, lags),
         *_flat(names, span),
         *_ties(names, values, span),
     ]
@@ -58,7 +60,7 @@ def blindness(names: tuple[str, ...], model: Model) -> Iterator[Finding]:
         )
 
 
-def _outliers(record: ModelRecord, model: Model) -> Iterator[Finding]:
+def _outliers(record: ModelRecord, model: Model, clean: bool) -> Iterator[Finding]:
     share = len(record.left_out) / (len(record.left_out) + len(model.window))
     if record.dirty:
         yield Finding(
@@ -87,7 +89,7 @@ def _outliers(record: ModelRecord, model: Model) -> Iterator[Finding]:
         )
         serious = serious and is_blunt(model)
         effect = "They widen the region, so it will miss faults." if serious else "They do little harm."
-        remedy = "remove them from the reference" if record.left_out else "set `reference.clean: true`"
+        remedy = "remove them from the reference" if clean else "set `reference.clean: true`"
         yield Finding(
             "outliers",
             f"The reference has gross outliers in {names}: {rows}. {effect}",
@@ -96,7 +98,7 @@ def _outliers(record: ModelRecord, model: Model) -> Iterator[Finding]:
         )
 
 
-def _movement(names: tuple[str, ...], model: Model, span: Span) -> Iterator[Finding]:
+def _movement(names: tuple[str, ...], model: Model, span: Span, lags: str) -> Iterator[Finding]:
     """Fits a straight line and a single step to each variable, and tests the better against what is left."""
     columns = standardised(model.window.values[:, span.free])
     n = len(columns)
@@ -117,7 +119,7 @@ def _movement(names: tuple[str, ...], model: Model, span: Span) -> Iterator[Find
             where = f" at row {model.window.numbers[at]}" if topic == "step" else ""
             found[topic].append(f"{names[j]} ({'up' if size > 0 else 'down'} by {in_sigmas:.2g}σ{where})")
     if found["trend"]:
-        advice = "Take the reference from steady running, mask the warm-up, or set `dynamics.lags: auto`."
+        advice = f"Take the reference from steady running, mask the warm-up, or {lags}."
         yield Finding(
             "trend",
             f"There is a trend through the reference in {_listed(found['trend'])}.",
@@ -133,7 +135,7 @@ def _movement(names: tuple[str, ...], model: Model, span: Span) -> Iterator[Find
         )
 
 
-def _autocorrelation(names: tuple[str, ...], model: Model) -> Iterator[Finding]:
+def _autocorrelation(names: tuple[str, ...], model: Model, lags: str) -> Iterator[Finding]:
     free = model.scores.span.free
     memory = autocorrelation(model.points[:, free])
     limit = max(_AUTOCORRELATED, 4 / np.sqrt(len(model.points)))
@@ -148,7 +150,7 @@ def _autocorrelation(names: tuple[str, ...], model: Model) -> Iterator[Finding]:
             "autocorrelation",
             f"The reference shows autocorrelation, from one row to the next, in {_listed(strong)}. "
             "Flags will come in runs, and may come more often than promised.",
-            "Set `dynamics.lags: auto`.",
+            f"{lags.capitalize()}.",
             bool(memory.max() > 0.5),
         )
 

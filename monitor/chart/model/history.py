@@ -14,6 +14,7 @@ from monitor.chart.model.model import Model, ModelRecord, Reason
 from monitor.chart.output.batch_output import BatchOutput
 from monitor.chart.settings import DEFAULT_REFERENCE_ROWS, LineSettings
 from monitor.chart.state import Stored
+from monitor.chart.transforms.autoregression import choose_lags
 from monitor.errors import DataError
 
 LEAD_UP = 30  # rows before a fault is seen that are unlearnt: a shift of 1σ takes about that long to show
@@ -188,10 +189,14 @@ class ModelHistory:
     ) -> None:
         """A model whose lags or region are not the file's any more is fitted again, as the file says."""
         settings = self._settings
-        if settings.dynamics.lags in ("auto", record.lags) and settings.region == record.region:
+        lags = settings.dynamics.lags
+        if lags == "auto":
+            same = self.active is not None and self.active.model.lags == record.lags
+            lags = record.lags if same else choose_lags(record.window, self._rows_needed - 1)
+        if lags == record.lags and settings.region == record.region:
             model = record.model()
         else:
-            fit = refit(settings, record.window, record.lags, np.zeros(len(record.variables)))
+            fit = refit(settings, record.window, lags, np.zeros(len(record.variables)))
             record, model = self._record(fit, "rebaseline", row, output), fit.model
         self._start_from(record, model, record.window.before_the_stream(), baseline)
         self.verify(row, output)
@@ -238,7 +243,11 @@ class ModelHistory:
             record, model, baseline or Baseline.fit(model.window.values, model.usual), record
         )
         with np.errstate(over="ignore", invalid="ignore"):
-            warnings = {finding.topic: str(finding) for finding in examine(record, model) if finding.serious}
+            warnings = {
+                finding.topic: str(finding)
+                for finding in examine(record, model, self._settings)
+                if finding.serious
+            }
         self.progress = Progress(
             self.progress.size, last_fitted=int(window.numbers[-1]), baseline=record.number, warnings=warnings
         )

@@ -1,0 +1,87 @@
+"""A line's charts, one for each recipe, within `recipe.limit`."""
+
+from monitor.chart.chart import Chart
+from monitor.chart.input.rows import Rows
+from monitor.chart.output.batch_output import BatchOutput
+from monitor.chart.settings import DEFAULT_REFERENCE_ROWS, LineSettings
+
+_IDLE_ROWS = 100  # of other recipes, after which a recipe's alerts end
+_NOT_RUNNING = "the recipe is not running"
+
+
+class Recipes:
+    """A line without recipes has one chart, under None."""
+
+    def __init__(self, settings: LineSettings) -> None:
+        self._settings = settings
+        self.charts: dict[str | None, Chart] = {} if settings.recipe else {None: Chart(settings, None)}
+        self.last: str | None = None  # the recipe of the last good row
+        self.refused: str | None = None  # the first that was over the limit
+
+    @property
+    def is_full(self) -> bool:
+        return self._settings.recipe is not None and len(self.charts) >= self._settings.recipe.limit
+
+    def run(self, recipe: str | None) -> Chart:
+        """It becomes the recipe that ran last."""
+        if recipe not in self.charts:
+            self.charts[recipe] = Chart(self._settings, recipe)
+        self.last = recipe
+        return self.charts[recipe]
+
+    def make_room(self, recipe: str, rows: Rows, output: BatchOutput) -> int:
+        """Returns how many of these rows come before there is room for their recipe.
+
+        The one that gives way must have been idle for as long as two references take. One with no model goes
+        first, so that a column that fills with serial numbers for a while costs one fitted recipe at most.
+        """
+        if recipe in self.charts or not self.is_full:
+            return 0
+        idle = min(self.charts.values(), key=lambda chart: (chart.active is not None, chart.last_row))
+        first_row = idle.last_row + 2 * (self._settings.reference.rows or DEFAULT_REFERENCE_ROWS)
+        refused = len(rows) if output.is_replay else int(rows.numbers.searchsorted(first_row))
+        if refused:
+            self.refuse(recipe, int(rows.numbers[0]), output)
+        if refused < len(rows):
+            row = int(rows.numbers[refused])
+            idle.pause(row, _NOT_RUNNING, output)
+            del self.charts[idle.recipe]
+            self.refused = None
+            message = (
+                f"recipe {idle.recipe!r:.100}, which last ran at row {idle.last_row}, gives way to "
+                f"{recipe!r:.100}, and will need a new Phase I if it returns; raise `recipe.limit`"
+            )
+            output.event("warning", row, message, {"topic": "recipe_retired", "recipe": idle.recipe})
+        return refused
+
+    def refuse(self, recipe: str, row: int, output: BatchOutput) -> None:
+        if self.refused is None:
+            self.refused = recipe
+            output.event("warning", row, self.warnings()[0], {"topic": "recipe_limit"})
+
+    def warnings(self) -> list[str]:
+        if self.refused is None:
+            return []
+        return [
+            f"recipe {self.refused[:100]!r} and any further ones are not scored, because the line has "
+            f"{len(self.charts)} already and none has been idle for long; raise `recipe.limit`"
+        ]
+
+    def pause_idle(self, recipe: str, rows: Rows, output: BatchOutput) -> None:
+        """End the alerts of the recipes that these rows of another one leave idle for long."""
+        for chart in self.charts.values():
+            if (
+                chart.recipe != recipe
+                and chart.has_alerts
+                and rows.numbers[-1] >= chart.last_row + _IDLE_ROWS
+            ):
+                row = int(rows.numbers[rows.numbers.searchsorted(chart.last_row + _IDLE_ROWS)])
+                chart.pause(row, _NOT_RUNNING, output)
+
+    def update_alerts(self, elapsed: float, output: BatchOutput) -> None:
+        """Between rows."""
+        for chart in self.charts.values():
+            if output.counters.rows < chart.last_row + _IDLE_ROWS or chart.recipe == self.last:
+                chart.update_alerts(elapsed, output)
+            else:
+                chart.pause(output.counters.rows, _NOT_RUNNING, output)
