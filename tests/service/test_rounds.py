@@ -35,7 +35,7 @@ def test_recovery_at_each_acknowledgement_equals_the_unbroken_line(crowd):
         for _, hand in crowd:
             hand.waiting.put(batch)
         recovered = [hand.acknowledged.get(timeout=60) for _, hand in crowd]
-        assert [checkpoint.position for checkpoint, _ in recovered] == [{"row": first + 15}] * 5
+        assert [checkpoint.position for checkpoint, *_ in recovered] == [{"row": first + 15}] * 5
         resumed = resume(worker.line_file, recovered[0], unchanged=False)
         assert to_bytes(resumed.line.state()) == to_bytes(unbroken.state())
     expected = unbroken.overview()
@@ -74,7 +74,7 @@ def test_exception_in_a_round_fails_that_line_alone(crowd):
 def test_commit_to_full_database_holds_the_acknowledgements_until_there_is_room(crowd, until):
     store = crowd[0][1].store
     with store._database.transaction() as connection:
-        connection.execute("CREATE TRIGGER no BEFORE INSERT ON journal BEGIN SELECT raise(FAIL, 'full'); END")
+        connection.execute("CREATE TRIGGER no BEFORE INSERT ON events BEGIN SELECT raise(FAIL, 'full'); END")
     for _, hand in crowd:
         hand.waiting.put(DATA[600:610])
     until(lambda: all(worker.status.halt == "blocked" for worker, _ in crowd))
@@ -95,7 +95,7 @@ def test_command_stop_and_end_of_source_reach_lines_in_the_rounds(crowd, until):
     stopped_hand.feed(DATA[300:302])
     stopped.stop()
     stopped.join()
-    checkpoint, journal = StoreLedger(stopped_hand.store, stopped_hand.line).recover()
+    checkpoint, journal, _ = StoreLedger(stopped_hand.store, stopped_hand.line).recover()
     assert (checkpoint.position, journal) == ({"row": 302}, None)
 
     ended_hand.waiting.put(lambda: None)

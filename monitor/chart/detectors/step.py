@@ -77,7 +77,7 @@ class StepDetector(Detector[StepState]):
         least = np.maximum(_LEAST_STEP, np.concatenate([sigma, sigma]))
         # A short memory has not seen what even normal noise does in the long run.
         normal = -ndtri(1 / (usual[:_HIGHEST].size * settings.false_alert_every)) * self._series.noise
-        self._limits = usual, np.maximum(self.memory.limit[:_HIGHEST], normal), least
+        self._limits = usual, np.maximum(self.memory.limit[:_HIGHEST], normal), least, model.wanders
 
     def follow(self, rows: DetectorInput, start: int, stop: int, judge: bool) -> int:
         return _follow(
@@ -129,6 +129,7 @@ def _follow(
     usual: Floats,
     limits: Floats,
     least: Floats,
+    wanders: bool,
 ) -> int:
     p, statistics, peak, age = len(state.signal), series.statistics, state.peak, state.age
     for i in range(start, stop):
@@ -147,7 +148,7 @@ def _follow(
                 for s in j, p + j:
                     peak[_HIGHEST, s] = max(peak[_HIGHEST, s], level[s])
                     peak[_LOWEST, s] = max(peak[_LOWEST, s], -level[s])
-        if notable and _judge(state, series, judge, usual, limits, least):
+        if notable and _judge(state, series, judge, usual, limits, least, wanders):
             return i
     return stop
 
@@ -166,14 +167,17 @@ def _skip_gap(row: Floats, state: StepState, series: Series, usual: Floats) -> N
 
 @kernel(nogil=False, _nrt=False)
 def _judge(
-    state: StepState, series: Series, judge: bool, usual: Floats, limits: Floats, least: Floats
+    state: StepState, series: Series, judge: bool, usual: Floats, limits: Floats, least: Floats, wanders: bool
 ) -> bool:
     p, statistics, peak, changed = len(state.signal), series.statistics, state.peak, False
     # A step in one variable also moves the remainders of its partners. The largest move is its own.
     mover = largest_remainder(series)
     for j in range(p):
         if state.signal[j]:
-            if _has_ended(state, series, j, usual, limits):
+            if _has_ended(state, series, j, usual):
+                if wanders and (state.age[j] < LONG_ROWS or state.since[j]):
+                    _remember(state, j, limits)
+                state.signal[j], state.age[j] = 0, -SHORT_ROWS
                 changed, mover = True, j
         elif state.age[j]:
             state.age[j] += 1
@@ -205,7 +209,7 @@ def _begin(state: StepState, series: Series, j: int, s: int, k: int, usual: Floa
 
 
 @kernel(nogil=False, _nrt=False)
-def _has_ended(state: StepState, series: Series, j: int, usual: Floats, limits: Floats) -> bool:
+def _has_ended(state: StepState, series: Series, j: int, usual: Floats) -> bool:
     """The series is compared with its level before the step, which is frozen."""
     s, step, before = int(state.stepped[j]), state.signal[j], state.before[j]
     state.age[j] += 1
@@ -230,9 +234,6 @@ def _has_ended(state: StepState, series: Series, j: int, usual: Floats, limits: 
         move_to(series, j, now, now)
     else:
         return False
-    if state.age[j] < LONG_ROWS or state.since[j]:
-        _remember(state, j, limits)
-    state.signal[j], state.age[j] = 0, -SHORT_ROWS
     return True
 
 

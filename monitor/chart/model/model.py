@@ -46,7 +46,9 @@ class Model:
             self.dynamics, self.points = Autoregression.fit(window, lags, gross_rows)
             if adaptive:
                 self.adaptation = Adaptation.fit(
-                    self.points, wandering(window.values) | (autocorrelation(window.values) > _PERSISTENT)
+                    self.points,
+                    window.values,
+                    wandering(window.values) | (autocorrelation(window.values) > _PERSISTENT),
                 )
                 self.points, self.adapted = self.adaptation.apply(self.points, self.adapted)
         reference = Reference(self.points, resolution)

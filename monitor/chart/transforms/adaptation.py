@@ -35,11 +35,11 @@ class Adaptation:
     compressed: Bools  # none on a steady line, whose residuals stay as they are
 
     @classmethod
-    def fit(cls, residuals: Floats, wandering: Bools) -> Self:
+    def fit(cls, residuals: Floats, values: Floats, wandering: Bools) -> Self:
         sizes = np.abs(residuals)
         sizes = np.minimum(sizes, np.minimum(np.quantile(sizes, 0.995, axis=0), 1e300))
         usual = sizes.mean(axis=0)
-        level = wandering | varies_by_stretch(residuals)
+        level = wandering | (varies_by_stretch(residuals) & varies_by_stretch(values))
         scatter, moves = varies_by_stretch(sizes), usual > 0
         return cls(usual, level & moves, scatter & moves, (level | scatter).any() & moves)
 
