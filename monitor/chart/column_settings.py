@@ -33,6 +33,10 @@ class VariableSettings(Settings):
     """The only way in which the variable is bad. Default: both."""
     min_change: Annotated[float, Field(ge=0)] = 0
     """In the variable's units: a smaller move raises no alert."""
+    target: float | None = None
+    """Where the variable runs when all is well, as after a repair. Default: the baseline's median."""
+    max_drift: Annotated[float, Field(gt=0)] | None = None
+    """In the variable's units: a level further than this from `target` raises drift."""
     spec: Spec | None = None
     """The specification limits. Rows outside them are counted, apart from flags."""
 

@@ -121,9 +121,17 @@ def _to_version_3(stored: Stored) -> None:
             stored.arrays[f"{index}/detectors.run.{name}"] = np.zeros((*rows.get(name, ()), shape[1]))
 
 
+def _to_version_4(stored: Stored) -> None:
+    """Version 4 knows alerts that have got worse, and trends."""
+    alerts = stored.fields["alerts"]
+    alerts["ended"] = [[*episode, []] for episode in alerts["ended"]]
+    for alert in alerts["open"].values():
+        alert |= {"worsened_rows": [], "trend": None}
+
+
 # Version n + 1 is what the first n make. Add one for any change to what is stored or to what rows do to it,
 # and never edit one that has shipped. Each changes a copy in place.
-_MIGRATIONS: list[Callable[[Stored], None]] = [_to_version_2, _to_version_3]
+_MIGRATIONS: list[Callable[[Stored], None]] = [_to_version_2, _to_version_3, _to_version_4]
 VERSION = len(_MIGRATIONS) + 1
 
 

@@ -49,7 +49,7 @@ _LINE = {
     "alerts": {
         "count": int,
         "open": dict[str, Alert],
-        "ended": [tuple[int, AlertKind, int, int, list[str], bool]],
+        "ended": [tuple[int, AlertKind, int, int, list[str], bool, list[int]]],
     },
     "place": {"recipe": str | None, "masked": bool, "refused": str | None},
     "masks": dict[str, float],

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from monitor.chart.input.batch import rfc3339
-from monitor.chart.output.events import Alert, AlertKind, Contribution, Event
+from monitor.chart.output.events import Alert, AlertKind, Contribution, Event, Trend
 from monitor.chart.output.overview import Episode
 
 _MOST_EPISODES = 1000
@@ -26,6 +26,8 @@ class Change:
     why_ended: str = "recovered"
     accepted: bool = False  # it has ended because the change is the new normal
     past: tuple[int, float] | None = None  # the row and time at which it happened, if `row` only proved it
+    worsened: bool = False  # the message and the contributions replace those of the open alert
+    trend: Trend | None = None
 
     def order(self) -> tuple[int, str]:
         return self.row, self.kind
@@ -42,8 +44,8 @@ class AlertRegister:
         self.open = {key: Alert.from_json(alert) for key, alert in state["open"].items()}
         self._ended = deque(
             (
-                (id_, Episode(kind, start, end, tuple(names), accepted))
-                for id_, kind, start, end, names, accepted in state["ended"]
+                (id_, Episode(kind, start, end, tuple(names), accepted, tuple(worsened)))
+                for id_, kind, start, end, names, accepted, worsened in state["ended"]
             ),
             _MOST_EPISODES,
         )
@@ -54,7 +56,8 @@ class AlertRegister:
             "count": self._count,
             "open": {key: alert.to_json() for key, alert in self.open.items()},
             "ended": [
-                [id_, e.kind, e.start_row, e.end_row, list(e.variables), e.accepted] for id_, e in self._ended
+                [id_, e.kind, e.start_row, e.end_row, list(e.variables), e.accepted, list(e.worsened_rows)]
+                for id_, e in self._ended
             ],
         }
 
@@ -86,6 +89,9 @@ class AlertRegister:
                 else []
             )
         message = change.message if change.recipe is None else f"{change.message} (recipe {change.recipe})"
+        if alert and change.worsened:
+            self.open[change.key] = alert = _worsened(alert, change, message)
+            return [Event("alert_worsened", change.row, time, message, alert.to_json())]
         if alert and change.kind == "sensor_fault":
             self.open[change.key] = replace(alert, message=message, contributions=change.contributions)
         elif alert and change.kind != "no_data":
@@ -94,7 +100,7 @@ class AlertRegister:
             return []
         self._count += 1
         alert = Alert(self._count, change.kind, change.row, rfc3339(time), message, change.contributions)
-        self.open[change.key] = alert = replace(alert, recipe=change.recipe, kept=kept)
+        self.open[change.key] = alert = replace(alert, recipe=change.recipe, kept=kept, trend=change.trend)
         return [Event("alert_opened", change.row, time, message, alert.to_json())]
 
     def replay(self, logged: Iterable[Event], twins: Mapping[str, Alert]) -> None:
@@ -105,7 +111,7 @@ class AlertRegister:
             alert = Alert.from_json(event.detail)
             self._count = max(self._count, alert.id)
             self.open = {key: each for key, each in self.open.items() if each.id != alert.id}
-            if event.type == "alert_opened":
+            if event.type != "alert_closed":
                 key = Change(event.row, alert.kind, alert.recipe, cause=f"@{alert.start_row}").key
                 self.open[keys.get((alert.kind, alert.start_row), key)] = alert
             elif alert.id not in dict(self._ended):
@@ -138,18 +144,35 @@ class AlertRegister:
 
 
 def _extended(alert: Alert, change: Change) -> Alert:
-    """What came first is nearest to the cause, so it stays first. The shares still add up to 1 at most."""
+    """What came first is nearest to the cause, so it stays first."""
     if not (new := [each for each in change.contributions if each.variable not in alert.variables]):
         return alert
-    every = [*alert.contributions, *new]
-    total = max(sum(each.share for each in every), 1)
     told = f"; {f'by row {change.row}, ' * (change.row > alert.start_row)}{new[0]}"
     return replace(
         alert,
         message=alert.message + told * (len(alert.contributions) < _MOST_TOLD),
-        contributions=tuple(replace(each, share=each.share / total) for each in every),
+        contributions=_with_shares([*alert.contributions, *new]),
     )
 
 
+def _worsened(alert: Alert, change: Change, message: str) -> Alert:
+    """Each variable keeps its place, and one that has got worse has its new value."""
+    every = {each.variable: each for each in (*alert.contributions, *change.contributions)}.values()
+    return replace(
+        alert,
+        message=message,
+        contributions=_with_shares(list(every)),
+        worsened_rows=(*alert.worsened_rows, change.row),
+        trend=change.trend or alert.trend,
+    )
+
+
+def _with_shares(every: list[Contribution]) -> tuple[Contribution, ...]:
+    """The shares add up to 1 at most."""
+    total = max(sum(each.share for each in every), 1)
+    return tuple(replace(each, share=each.share / total) for each in every)
+
+
 def episode_of(alert: Alert) -> Episode:
-    return Episode(alert.kind, alert.start_row, alert.end_row, tuple(alert.variables), alert.accepted)
+    names = tuple(alert.variables)
+    return Episode(alert.kind, alert.start_row, alert.end_row, names, alert.accepted, alert.worsened_rows)

@@ -9,6 +9,7 @@ AlertKind = Literal["out_of_control", "drift", "no_data", "sensor_fault"]
 EventType = Literal[
     "flag",
     "alert_opened",
+    "alert_worsened",
     "alert_closed",
     "model",
     "refit_failed",
@@ -91,6 +92,22 @@ def distinctly(value: float, low: float, median: float, high: float) -> list[str
 
 
 @dataclass(frozen=True)
+class Trend:
+    """How a variable that has passed its `max_drift` is moving, in its units and after conditions."""
+
+    variable: str
+    level: float  # at `row`
+    target: float  # the variable's `target`, or else the baseline's median
+    row: int  # at which the trend was measured
+    time: str | None  # of that row, in RFC 3339
+    per_row: float
+    per_day: float | None  # None on a line without times
+    limit: float | None = None  # the specification limit that it is heading for, if it has one ahead
+    rows_to_limit: int | None = None
+    limit_time: str | None = None
+
+
+@dataclass(frozen=True)
 class Alert:
     """An episode that a person should act on."""
 
@@ -105,6 +122,8 @@ class Alert:
     end_time: str | None = None
     accepted: bool = False  # it ended because the change became the new normal, and not because it recovered
     kept: dict[str, str] = field(default_factory=dict)  # the `keep` columns of the row at which it was raised
+    worsened_rows: tuple[int, ...] = ()  # at which it got clearly worse; the message tells of the last
+    trend: Trend | None = None
 
     @property
     def variables(self) -> list[str]:
@@ -112,12 +131,19 @@ class Alert:
 
     def to_json(self) -> dict[str, Any]:
         contributions = [dict(vars(contribution)) for contribution in self.contributions]
-        return {**vars(self), "contributions": contributions, "variables": self.variables}
+        return vars(self) | {
+            "contributions": contributions,
+            "variables": self.variables,
+            "worsened_rows": list(self.worsened_rows),
+            "trend": self.trend and dict(vars(self.trend)),
+        }
 
     @classmethod
     def from_json(cls, stored: dict[str, Any]) -> "Alert":
         fields = {key: value for key, value in stored.items() if key != "variables"}
         fields["contributions"] = tuple(Contribution(**each) for each in stored["contributions"])
+        fields["worsened_rows"] = tuple(stored.get("worsened_rows", ()))
+        fields["trend"] = Trend(**stored["trend"]) if stored.get("trend") else None
         return cls(**fields)
 
 
@@ -126,7 +152,7 @@ class Event:
     """Something that happened at a row.
 
     `detail` holds, by type: for `flag`, the row's `values`, `depth`, `p_value`, `model`, `missing`,
-    `kept` and `contributions`; for the two alert types, `Alert.to_json()`; for `model`,
+    `kept` and `contributions`; for the three alert types, `Alert.to_json()`; for `model`,
     `ModelRecord.to_json()`; for `rebaseline` and `rollback`, the `note`; for `accepted`, the `variables`, the
     new `model` and the `previous_model`; for `warning`, its `topic`.
     """

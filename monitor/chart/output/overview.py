@@ -33,6 +33,10 @@ class Episode:
     end_row: int | None
     variables: tuple[str, ...]
     accepted: bool = False
+    worsened_rows: tuple[int, ...] = ()
+
+    def to_json(self) -> dict[str, Any]:
+        return vars(self) | {"variables": list(self.variables), "worsened_rows": list(self.worsened_rows)}
 
 
 class RecipeOverview(NamedTuple):
@@ -84,7 +88,7 @@ class Overview(NamedTuple):
             "skipped": {reason: count for reason, count in self.skipped.items() if count},
             "out_of_spec": self.out_of_spec,
             "models": self.models,
-            "alerts": [{**vars(episode), "variables": list(episode.variables)} for episode in self.episodes],
+            "alerts": [episode.to_json() for episode in self.episodes],
             "warnings": list(self.warnings),
         }
 
