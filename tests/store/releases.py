@@ -15,9 +15,10 @@ from monitor.config import load_line
 from monitor.service.recovery import resume
 from monitor.sources import open_file
 from monitor.store.ledger import Checkpoint
-from tests.store.situations import SITUATIONS
+from tests.store.situations import HANDLED, SITUATIONS
 
-RELEASES = ["626d9f2", "1cca6fb"]  # formats 1 and 2
+RELEASES = ["626d9f2", "1cca6fb", "1312ecd", "7acaaa7"]  # formats 1 to 4
+WITH_ALERTS_IN_JOURNAL = RELEASES[:2]  # the later ones write a checkpoint with each alert
 
 
 @cache
@@ -47,7 +48,7 @@ class Resumed:
     """A situation's line, started from this ledger as the service starts it."""
 
     def __init__(self, folder, name, ledger):
-        file = load_line(SITUATIONS[name].write(folder, name))
+        file = load_line((SITUATIONS | HANDLED)[name].write(folder, name))
         with closing(open_file(folder / f"{name}.csv", file.columns)) as source:
             self._rows = Batch.concatenate(list(iter(lambda: source.read(1), None)))
         self.start, self._ledger = resume(file, ledger.recover(), unchanged=False), ledger
@@ -64,6 +65,7 @@ class Resumed:
         return {alert.id for alert in self.line.overview().open_alerts}
 
     def _commit(self, results, batch):
+        config, handling = self.start.config, self.start.handling
         self._ledger.commit(
-            results, batch, None, lambda: Checkpoint(self.line.state(), None, self.start.config)
+            results, batch, None, lambda: Checkpoint(self.line.state(), None, config, handling)
         )

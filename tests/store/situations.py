@@ -3,6 +3,9 @@
 Each release ran them all with `run --state-dir`. It was given the rows up to `checkpoint`, then those up to
 `killed`, and then SIGKILL. A fixture holds the dump of its `database`, and for each line the last `summary`
 that it served. Under `topics` are the records that its `SharedLedger` wrote for the same rows.
+
+Release 7acaaa7 also ran the `HANDLED` lines, in a state folder of their own, which is under `handled`. At
+`checkpoint`, Ana acknowledged alert 1 of each line that has a `verdict`, with the cause "purge".
 """
 
 from dataclasses import dataclass, field
@@ -19,6 +22,7 @@ class Situation:
     killed: int
     fault_ends: int | None = None  # the row, if the fault outlasts the kill
     keys: dict = field(default_factory=dict)
+    verdict: str | None = None
 
     def write(self, folder, name, rows=None):
         """The line's file, and so many of its rows."""
@@ -58,6 +62,16 @@ def _creep():
     return _moved(_noise(3300, 1), 600, 3000, np.minimum(np.arange(2400) / 1500, 1.5))
 
 
+def _steps():
+    return _moved(_moved(_moved(_noise(1600), 500, 540, 5), 900, 940, 5), 1300, 1340, 9)
+
+
+def _following_weight():
+    """The fault is small beside what the weight explains."""
+    values = _moved(_noise(), 630, 900, 8)
+    return _moved(values, 0, None, 10 * values[:, 0])
+
+
 _REFERENCE = Situation(_noise(300, 9), 0, 0)
 _LAGS = {"dynamics": "{lags: 1}"}
 _PROJECTION = {"region": "{depth: projection, guarantee: expectation, coverage: 0.95}"}
@@ -85,4 +99,14 @@ SITUATIONS = {
     "stuck": Situation(_weight_at(0.5), 630, 700, 900),
     "unreadable": Situation(_weight_at(np.nan), 630, 700, 900),
     "no_data": Situation(_noise(), 650, 700, 700, {"alerts": "{no_data_after: 2s}"}),
+}
+
+HANDLED = {
+    "called_normal": Situation(_steps(), 650, 700, verdict="normal"),
+    "called_fault": Situation(
+        _moved(_noise(1500), 630, 1300, 8), 680, 700, 1300, {"alerts": "{accept_after: 200}"}, "fault"
+    ),
+    "with_condition": Situation(
+        _following_weight(), 650, 700, 900, {"variables": "[pressure]", "conditions": "[weight]"}
+    ),
 }

@@ -11,8 +11,17 @@ from monitor.store.encoding import to_bytes
 from monitor.store.ledger import StoreLedger
 from monitor.store.store import Store
 from tests.plant import serving
-from tests.store.releases import RELEASES, Resumed, alert_ids, alerts_of, left_by, load_dump, totals_of
-from tests.store.situations import SITUATIONS
+from tests.store.releases import (
+    RELEASES,
+    WITH_ALERTS_IN_JOURNAL,
+    Resumed,
+    alert_ids,
+    alerts_of,
+    left_by,
+    load_dump,
+    totals_of,
+)
+from tests.store.situations import HANDLED, SITUATIONS
 
 
 @pytest.fixture(params=RELEASES)
@@ -70,6 +79,7 @@ def test_resume_carries_on_with_totals_events_models_and_alerts(tmp_path, left, 
     assert [event.type for event in second.line.rollback(ledger.model(1)).events] == ["rollback"]
 
 
+@pytest.mark.parametrize("left", WITH_ALERTS_IN_JOURNAL, indirect=True)
 def test_resume_under_rules_that_miss_a_logged_alert_never_uses_its_id_again(tmp_path, store):
     name = "opened_for_a_blip"
     resumed = Resumed(tmp_path, name, StoreLedger(store, name))
@@ -78,6 +88,7 @@ def test_resume_under_rules_that_miss_a_logged_alert_never_uses_its_id_again(tmp
     assert alert_ids(store, name) == [1, 2]
 
 
+@pytest.mark.parametrize("left", WITH_ALERTS_IN_JOURNAL, indirect=True)
 @pytest.mark.parametrize("name", ["stuck", "unreadable"])
 @pytest.mark.parametrize("logged_at", [None, 640])
 def test_resume_with_a_sensor_fault_logged_otherwise_reports_and_ends_it(tmp_path, store, name, logged_at):
@@ -91,6 +102,43 @@ def test_resume_with_a_sensor_fault_logged_otherwise_reports_and_ends_it(tmp_pat
     assert "alert_opened" in [event.type for event in resumed.start.results.events]
     assert len(resumed.open_ids) == 1
     assert not resumed.take().open_ids
+
+
+@pytest.fixture
+def handled(tmp_path):
+    load_dump(tmp_path, left_by("7acaaa7")["handled"]["database"])
+    with closing(Store(tmp_path)) as store:
+        yield store
+
+
+def test_resume_lets_a_step_that_was_called_normal_pass_and_not_a_larger_one(tmp_path, handled):
+    name = "called_normal"
+    resumed = Resumed(tmp_path, name, StoreLedger(handled, name)).take(1300)
+    assert alert_ids(handled, name) == [1]
+    _, (kind, start, end, variables) = alerts_of(resumed.take().line.overview().summary())
+    assert (kind, variables) == ("out_of_control", ["pressure"])
+    assert 1300 <= start < 1320 and 1340 <= end < 1440
+
+
+def test_resume_never_accepts_an_open_alert_that_was_called_a_fault(tmp_path, handled):
+    name = "called_fault"
+    Resumed(tmp_path, name, StoreLedger(handled, name)).take(750)
+    resumed = Resumed(tmp_path, name, StoreLedger(handled, name)).take(HANDLED[name].fault_ends)
+    assert resumed.open_ids == {1}
+    for said in resumed.start.handling.acknowledged[1], handled.alerts.find(name, 1).acknowledged:
+        assert (said["by"], said["verdict"], said["cause"]) == ("Ana", "fault", "purge")
+    assert not resumed.take().open_ids
+    assert not handled.alerts.find(name, 1).alert["accepted"]
+    assert not handled.events(name, ["accepted", "alert_worsened"])
+
+
+def test_resume_with_a_condition_carries_its_alert_on_until_the_fault_ends(tmp_path, handled):
+    name = "with_condition"
+    resumed = Resumed(tmp_path, name, StoreLedger(handled, name))
+    assert resumed.take(HANDLED[name].fault_ends).open_ids == {1}
+    ((kind, start, end, variables),) = alerts_of(resumed.take().line.overview().summary())
+    assert (kind, start, variables) == ("out_of_control", 633, ["pressure"])
+    assert 900 <= end < 1000
 
 
 @pytest.mark.slow
