@@ -65,6 +65,8 @@ def print_alerts(found: list[dict[str, Any]]) -> None:
 def _notes(alert: dict[str, Any]) -> Iterator[str]:
     if said := alert["acknowledged"]:
         yield f"acknowledged by {said['by']}{_words(said)}"
+    elif said := alert.get("acknowledged_earlier"):
+        yield f"got worse after {said['by']} acknowledged it{_words(said)}"
     elif earlier := alert["resembles"]:
         yield f"resembles alert {earlier['id']}{_words(earlier)}"
 

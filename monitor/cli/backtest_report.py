@@ -141,6 +141,8 @@ def _facts(
     recipes = f" for {counted(len(overview.recipes), 'recipe')}" if settings.recipe else ""
     yield "Models", f"{overview.models:,}{recipes}" + f"; refits: {refits}" * bool(refits)
     kinds = by_reason(Counter(alert.kind for alert in history.opened.values()))
+    if worsened := sum(bool(alert.worsened_rows) for alert in history.alerts(overview)):
+        kinds += f"; {worsened:,} got worse"
     if accepted := sum(alert.accepted for alert in history.closed.values()):
         kinds += f"; {accepted:,} accepted as the new normal"
     if history.scored_in_alert:
@@ -172,6 +174,7 @@ def _rows(alert: Alert, overview: Overview) -> int:
 def _alert_row(alert: Alert, overview: Overview, zone: str) -> tuple[list[str], ...]:
     raised = [f"row {alert.start_row:,}", local_time(alert.start_time, zone)]
     raised += [f"{name} {text}" for name, text in alert.kept.items() if text]
+    raised += [f"worse at row {row:,}" for row in alert.worsened_rows]
     lasted = [counted(_rows(alert, overview), "row"), "still open" if alert.end_row is None else None]
     if alert.start_time and alert.end_time:
         seconds = (
@@ -181,4 +184,6 @@ def _alert_row(alert: Alert, overview: Overview, zone: str) -> tuple[list[str], 
     lasted.append("then accepted" if alert.accepted else None)
     kind = [alert.kind.replace("_", " "), alert.recipe and f"recipe {alert.recipe}"]
     why = [str(each) for each in alert.contributions[:_MOST_VARIABLES]]
+    if alert.trend:  # only the message has the rate, and when the limit will be reached
+        why = [alert.message]
     return tuple(list(filter(None, cell)) for cell in (raised, lasted, kind, why))

@@ -15,6 +15,7 @@ from monitor.service.signals import Signals
 
 LINES = Path(__file__).parent / "demo_lines"
 
+_LABELS = {"alert_opened": "ALERT", "alert_worsened": "WORSE", "alert_closed": "cleared"}
 _WELCOME = """\
 Five simulated lines are running, and four of them have faults to come:
   moulding-press  pressure and weight jump, after about 10 s
@@ -68,9 +69,9 @@ def demo(
                 if event["detail"].get("kind") == "out_of_control":
                     if label == "alert_opened":
                         in_alert.setdefault(line, 0)
-                    else:
+                    elif label == "alert_closed":
                         text += f" ({counted(in_alert.pop(line, 0), 'flag')} meanwhile)"
-                label = {"alert_opened": "ALERT", "alert_closed": "cleared"}.get(label, label)
+                label = _LABELS.get(label, label)
                 label = "accepted" if event["detail"].get("accepted") else label
                 print(
                     f"{time.strftime('%X')} {line:<15}row {event['row']:<6}{label:<8} {printable(text)}",

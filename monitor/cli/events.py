@@ -22,8 +22,9 @@ def events(
         typer.Option(
             "--type",
             metavar="TYPE",
-            help="Only this type; may be repeated: flag, alert_opened, alert_closed, model, refit_failed, "
-            "accepted, rebaseline, rollback, acknowledged, shelved, unshelved, reloaded or warning.",
+            help="Only this type; may be repeated: flag, alert_opened, alert_worsened, alert_closed, model, "
+            "refit_failed, accepted, rebaseline, rollback, acknowledged, shelved, unshelved, reloaded or "
+            "warning.",
         ),
     ] = None,
     last: Annotated[

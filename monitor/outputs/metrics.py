@@ -165,7 +165,7 @@ def _chart_families(by_name: Mapping[str, Overview]) -> Iterator[Family]:
 
 def _unacknowledged(line: LineStatus) -> int:
     open_alerts = line.overview.open_alerts if line.overview else ()
-    return sum(alert.id not in line.handling.acknowledged for alert in open_alerts)
+    return sum(not line.handling.is_acknowledged(alert) for alert in open_alerts)
 
 
 def _threshold(overview: Overview) -> float:

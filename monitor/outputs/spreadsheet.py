@@ -101,11 +101,12 @@ def _flat_event(event: dict[str, Any]) -> dict[str, Any]:
 
 
 def _flat_alert(alert: dict[str, Any]) -> dict[str, Any]:
-    said = alert["acknowledged"] or {}
+    said = alert["acknowledged"] or alert["acknowledged_earlier"] or {}
     row = {key: said.get(key, alert.get(key)) for key in _ALERT} | {
         "variables": ", ".join(alert["variables"])
     }
-    row |= {"from": plain(alert["from"]), "to": plain(alert["to"]), "acknowledged": plain(said.get("time"))}
+    row |= {"from": plain(alert["from"]), "to": plain(alert["to"])}
+    row["acknowledged"] = plain(said["time"] if alert["acknowledged"] else None)
     return row | ({"seconds": alert["seconds"]} if "seconds" in alert else {}) | _kept(alert)
 
 

@@ -8,7 +8,7 @@ from monitor.chart.input.batch import rfc3339
 from monitor.chart.output.overview import LineState, Overview
 from monitor.fit_progress import FitProgress
 from monitor.sources.protocol import SourceStatus
-from monitor.store.handling import Handling
+from monitor.store.handling import Handling, with_said
 
 Halt = Literal["starting", "standby", "blocked", "failed"]
 """Why a line takes no rows: it is recovering or fitting, is another replica's, cannot commit, or gave up."""
@@ -72,7 +72,7 @@ class LineStatus:
             "refits": dict(overview.refits) if overview else {},
             "current": overview.current._asdict() if overview and overview.current else None,
             "recipes": [recipe._asdict() for recipe in overview.recipes] if overview else [],
-            "open_alerts": [alert.to_json() | {"acknowledged": said.get(alert.id)} for alert in open_alerts],
+            "open_alerts": [with_said(alert.to_json(), said.get(alert.id)) for alert in open_alerts],
             "shelved": self.shelved,
             "fitting": self.fitting and self.fitting._asdict(),
             "source": self.source and vars(self.source) | {"ended": self.ended},

@@ -13,6 +13,8 @@ from monitor.store.handling import Json
 if TYPE_CHECKING:
     from monitor.store.store import EventRow
 
+ALERT_TYPES = ("alert_opened", "alert_worsened", "alert_closed")
+
 _COLUMNS = "alerts.line, started, ended, shelved, alerts.content, acknowledgements.content"
 _JOINED = "alerts LEFT JOIN acknowledgements USING (line, id)"
 
@@ -24,7 +26,7 @@ class LoggedAlert:
     ended: float | None
     shelved: bool  # it opened while the line was shelved
     alert: Json
-    acknowledged: Json | None
+    acknowledged: Json | None  # the alert may have got worse since
 
 
 class AlertLog:
@@ -60,7 +62,7 @@ class AlertLog:
 
 def log_alerts(connection: sqlite3.Connection, events: Iterable["EventRow"]) -> None:
     for event in events:
-        if event.type not in ("alert_opened", "alert_closed"):
+        if event.type not in ALERT_TYPES:
             continue
         alert, opened = json.loads(event.detail), event.type == "alert_opened"
         started, ended = (
@@ -69,7 +71,7 @@ def log_alerts(connection: sqlite3.Connection, events: Iterable["EventRow"]) -> 
         )
         if opened:  # a line whose state was lost counts its alerts from 1 again
             _forget(connection, "SELECT :last", event.line, alert["id"])
-        # An alert that opened on another replica is first logged here as it closes.
+        # An alert that opened on another replica is first logged here as it gets worse or closes.
         connection.execute(
             "INSERT INTO alerts VALUES (?, ?, ?, ?, ?, ?) ON CONFLICT (line, id) "
             "DO UPDATE SET ended = excluded.ended, content = excluded.content",
@@ -77,7 +79,7 @@ def log_alerts(connection: sqlite3.Connection, events: Iterable["EventRow"]) -> 
                 event.line,
                 alert["id"],
                 started,
-                None if opened else ended,
+                ended if event.type == "alert_closed" else None,
                 opened and event.shelved,
                 event.detail,
             ),

@@ -1,10 +1,11 @@
 """What people have said about a line: its shelf, and their acknowledgements of its alerts."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, Self
 
 from monitor.chart.input.batch import rfc3339
+from monitor.chart.output.events import Alert
 
 Json = dict[str, Any]
 
@@ -50,6 +51,9 @@ class Handling:
     def shelf_at(self, now: float) -> Shelf | None:
         return self.shelf if self.shelf and now < self.shelf.until else None
 
+    def is_acknowledged(self, alert: Alert) -> bool:
+        return _covers(self.acknowledged.get(alert.id), alert.worsened_rows)
+
     def with_acknowledgement(self, alert: int, acknowledgement: Json, open_alerts: Collection[int]) -> Self:
         still_open = {id_: each for id_, each in self.acknowledged.items() if id_ in open_alerts}
         return replace(self, acknowledged=still_open | {alert: acknowledgement})
@@ -62,3 +66,14 @@ class Handling:
         if stored is None:  # before format 4
             return cls()
         return cls(stored["shelf"] and Shelf(**stored["shelf"]), dict(stored["acknowledged"]))
+
+
+def with_said(alert: Json, said: Json | None) -> Json:
+    """An alert that has got worse needs acknowledging again, and keeps what was said of it before that."""
+    if _covers(said, alert["worsened_rows"]):
+        return alert | {"acknowledged": said, "acknowledged_earlier": None}
+    return alert | {"acknowledged": None, "acknowledged_earlier": said}
+
+
+def _covers(said: Json | None, worsened_rows: Sequence[int]) -> bool:
+    return said is not None and said.get("worsenings", 0) >= len(worsened_rows)

@@ -12,6 +12,7 @@ from monitor.chart.output.events import Event
 from monitor.chart.output.results import Results
 from monitor.chart.state import VERSION, Stored, rows_of, version_of
 from monitor.errors import InputError
+from monitor.store.alert_log import ALERT_TYPES
 from monitor.store.encoding import to_bytes
 from monitor.store.handling import Handling
 from monitor.store.kept_rows import KeptRows, joined
@@ -109,9 +110,7 @@ class StoreLedger:
         if version_of(recovered.checkpoint.state) >= VERSION or not (rows := recovered.rows):
             return recovered
         # A row can close one alert and open another of each kind.
-        events = self._store.events(
-            self._line, ("alert_opened", "alert_closed", "rollback"), limit=8 * len(rows)
-        )
+        events = self._store.events(self._line, (*ALERT_TYPES, "rollback"), limit=8 * len(rows))
         logged = [
             Event(e["type"], e["row"], None, e["message"], e["detail"]) for e in events if e["row"] in rows
         ]

@@ -7,10 +7,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from monitor.store.alert_log import AlertLog
+from monitor.store.alert_log import ALERT_TYPES, AlertLog
 from monitor.store.database import Database, insert
-
-ALERT_TYPES = ("alert_opened", "alert_closed")
 
 Key = tuple[str, str]
 """A line, and the name of one of its receivers."""

@@ -12,10 +12,13 @@ from starlette.exceptions import HTTPException
 from monitor.chart.input.batch import rfc3339
 from monitor.outputs.status import LineStatus
 from monitor.store.alert_log import AlertLog, LoggedAlert
-from monitor.store.handling import Json
+from monitor.store.handling import Json, with_said
 from monitor.store.resemblance import COMPARED, resemblances
 from monitor.web.controls import Controls
 from monitor.web.periods import shared_zone
+
+# Alerts that earlier releases logged may lack these.
+_LATER_FIELDS: Json = {"accepted": False, "kept": {}, "worsened_rows": [], "trend": None}
 
 
 def current_alerts(
@@ -64,14 +67,11 @@ def alerts_json(service: Controls, log: AlertLog, alerts: Sequence[LoggedAlert])
         {
             "line": each.line,
             "timezone": zones[each.line],
-            "accepted": False,
-            "kept": {},
-            **each.alert,
+            **with_said(_LATER_FIELDS | each.alert, each.acknowledged),
             "open": each.ended is None,
             "from": rfc3339(each.started),
             "to": rfc3339(each.ended),
             "shelved": each.shelved,
-            "acknowledged": each.acknowledged,
             "resembles": next(resembled[each.line]),
         }
         for each in alerts

@@ -64,7 +64,7 @@ def _card(status: LineStatus) -> Json:
                 {
                     "kind": alert.kind,
                     "message": alert.message,
-                    "acknowledged": alert.id in status.handling.acknowledged,
+                    "acknowledged": status.handling.is_acknowledged(alert),
                 }
                 for alert in overview.open_alerts
             ],

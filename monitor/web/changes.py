@@ -90,10 +90,12 @@ def change_routes(service: Controls, store: Store) -> list[Route]:
 
     def acknowledge(request: Request, body: _Acknowledgement) -> Response:
         line, id_ = line_of(request), request.path_params["id"]
-        number = find_alert(store.alerts, find_line(service, line), id_).alert["id"]
+        seen = find_alert(store.alerts, find_line(service, line), id_).alert
         given = body.model_dump(exclude_unset=True, exclude={"by"})
         said = {key: value if key == "verdict" else value or "" for key, value in given.items()}
-        results = service.acknowledge(line, _author(request, body, needed=True), number, said)
+        # Counted now, so that it does not cover a worsening that comes while the command waits for its line.
+        said["worsenings"] = len(seen.get("worsened_rows", ()))
+        results = service.acknowledge(line, _author(request, body, needed=True), seen["id"], said)
         (alert,) = alerts_json(
             service, store.alerts, [find_alert(store.alerts, find_line(service, line), id_)]
         )

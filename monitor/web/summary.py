@@ -43,9 +43,14 @@ def summary(service: Controls, store: Store, lines: Sequence[LineStatus], start:
         "to": rfc3339(end),
         "lines": by_line,
         "alerts": sorted(alerts, key=lambda alert: alert["from"].rstrip("Z")),
-        "causes": _pareto(alerts, lambda alert: (alert["acknowledged"] or {}).get("cause") or None),
+        "causes": _pareto(alerts, _cause),
         "variables": _pareto(alerts, _leading_variable),
     }
+
+
+def _cause(alert: Json) -> str | None:
+    said = alert["acknowledged"] or alert["acknowledged_earlier"] or {}
+    return said.get("cause") or None
 
 
 def _leading_variable(alert: Json) -> str | None:

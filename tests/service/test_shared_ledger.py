@@ -17,6 +17,7 @@ from monitor.store.errors import StoreError
 from monitor.store.ledger import Checkpoint
 from monitor.store.shared_ledger import SharedLedger
 from monitor.store.store import Store
+from tests.by_hand import change_alerts, worse
 from tests.plant import write_line
 from tests.sources.kafka_broker import tansu  # noqa: F401
 from tests.store.releases import RELEASES, Resumed, alert_ids, alerts_of, left_by, load_dump, totals_of
@@ -191,3 +192,18 @@ def test_recover_of_a_newer_version_is_refused_and_leaves_the_log(owner, monkeyp
     with pytest.raises(StateError, match=f"it has version {VERSION + 1}"):
         owner(log)
     assert log.records == records
+
+
+def test_worsening_is_logged_once_by_a_replica_that_missed_the_opening_and_reads_it_twice(owner, monkeypatch):
+    change_alerts(monkeypatch, worse(530, 800))
+    owner(log := Compacted()).take(525)
+    second = owner(log)
+    log.room = 0
+    with pytest.raises(StoreError, match="the broker has gone"):
+        second.take(535, step=10)
+    log.room = np.inf
+    store = owner(log, second.store).take(535, step=10).store
+    assert [event["row"] for event in store.events("press", ["alert_opened", "alert_worsened"])] == [530]
+    logged = store.alerts.find("press", 1)
+    assert (logged.ended, logged.alert["worsened_rows"]) == (None, [530])
+    assert [alert.to_json() for alert in owner(log).line.overview().open_alerts] == [logged.alert]

@@ -152,4 +152,6 @@ def test_run_serves_every_line_and_its_metrics_from_where_it_was(tmp_path, left,
         metrics = client.metrics("opened_in_journal")
         assert (metrics["spc_rows_total"], metrics["spc_alert_active out_of_control"]) == (710, 1)
         assert all(f"spc_skipped_total {reason}" in metrics for reason in SKIP_REASONS)
+        ended = client.get("/api/lines/closed_in_journal/alerts/1").json()
+        assert (ended["worsened_rows"], ended["trend"], ended["acknowledged_earlier"]) == ([], None, None)
         assert client.post("/api/lines/opened_before/rollback", json={"model": 1}).status_code == 200

@@ -105,7 +105,11 @@ class Alertmanager(Sink):
             for alert, message in latest.items()
         }
         if latest:
-            alerts = [self._alert(message, ends[alert], now) for alert, message in latest.items()]
+            alerts = [
+                each
+                for alert, message in latest.items()
+                for each in _with_worsenings(self._alert(message, ends[alert], now), message)
+            ]
             await self.destination.post(alerts, path=Peer.usual_path)
             self.destination.posted_at = time.monotonic()
         resolved = {alert for alert, end in ends.items() if end == now}
@@ -124,11 +128,12 @@ class Alertmanager(Sink):
         if message["recipe"]:
             labels["recipe"] = message["recipe"]
         start = datetime.fromisoformat(message["start_time"] or message["recorded"]).timestamp()
-        accepted = "accepted as the new normal: " * bool(message.get("accepted"))
+        worse = "got worse: " * bool(message["worsened_rows"])
+        standing = "accepted as the new normal: " if message.get("accepted") else worse
         alert = {
             "labels": labels,
             "annotations": {
-                "summary": f"{message['line']}: {accepted}{message['message']}",
+                "summary": f"{message['line']}: {standing}{message['message']}",
                 "description": message["text"],
                 "variables": ", ".join(message["variables"]),
             }
@@ -138,3 +143,12 @@ class Alertmanager(Sink):
         }
         # With no `endsAt` it fires until `resolve_timeout`, and is sent again before that.
         return alert if end is None else alert | {"endsAt": rfc3339(end)}
+
+
+def _with_worsenings(alert: Json, message: Json) -> list[Json]:
+    """Alertmanager notifies only of new labels, so each worsening is one more alert.
+
+    They all fire until the end: resolving the earlier ones would tell people that the trouble is over.
+    """
+    counts = range(1, len(message["worsened_rows"]) + 1)
+    return [alert, *(alert | {"labels": alert["labels"] | {"worsened": str(count)}} for count in counts)]

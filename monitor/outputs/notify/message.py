@@ -25,7 +25,7 @@ class Origin:
         return f"{self.service_url.rstrip('/')}/#/lines/{quote(self.line, safe='')}"
 
     def message(self, event: Json, resembles: Json | None = None) -> Json:
-        """The documented JSON for a flag, or for an alert's opening or closing.
+        """The documented JSON for a flag, or for an alert's opening, worsening or closing.
 
         No key is called `type`: Mattermost takes that for one of its own, and refuses the message.
         """
@@ -44,8 +44,11 @@ class Origin:
             url = self.page
         else:
             number, when = detail["id"], detail["start_time"] or f"row{detail['start_row']}"
+            if event["type"] == "alert_worsened":  # an alert can get worse more than once
+                when += f"/{detail['worsened_rows'][-1]}"
             text = self._alert_text(event)
-            fields = {"status": "firing" if event["type"] == "alert_opened" else "resolved", "alert": number}
+            fields = {"status": "resolved" if event["type"] == "alert_closed" else "firing", "alert": number}
+            fields |= {"worsened_rows": [], "trend": None}  # for an event that an earlier release logged
             fields |= {key: value for key, value in detail.items() if key != "id"} | {"resembles": resembles}
             url = f"{self.page}/alerts/{number}"
         if kept := describe_kept(detail.get("kept")):
@@ -70,6 +73,9 @@ class Origin:
         start = self._when(alert["start_time"], alert["start_row"])
         if event["type"] == "alert_opened":
             return f"{alert['message']}. Since {start}."
+        if event["type"] == "alert_worsened":
+            when = self._when(event["time"], alert["worsened_rows"][-1])
+            return f"got worse at {when}: {alert['message']}. Open since {start}."
         end, why = self._when(alert["end_time"], alert["end_row"]), event["message"].rpartition("ended: ")[2]
         if alert.get("accepted"):
             change = event["message"].partition("ended: accepted: ")[2]
@@ -99,3 +105,8 @@ def opening(alert: Json, recorded: str | None) -> Json:
     """The event that opened an alert, made from what is known of it later."""
     detail = alert | {"end_row": None, "end_time": None, "accepted": False}
     return {"type": "alert_opened", "recorded": recorded, "detail": detail}
+
+
+def worsening(alert: Json, recorded: str | None) -> Json:
+    """The event of an open alert's last worsening, made from what is known of it later."""
+    return {"type": "alert_worsened", "time": None, "recorded": recorded, "detail": alert}

@@ -106,7 +106,10 @@ class MqttPublisher(Sink):
     def _essentials(self, status: LineStatus) -> object:
         """What is published as soon as it changes. The counts wait for the next resend."""
         alerts = status.overview.open_alerts if status.overview else ()
-        shown = [(alert.id, alert.variables, alert.id in status.handling.acknowledged) for alert in alerts]
+        shown = [
+            (alert.id, alert.variables, alert.worsened_rows, status.handling.is_acknowledged(alert))
+            for alert in alerts
+        ]
         return status.state, _source_connected(status), bool(status.shelved), shown
 
     def _open_alerts(self, status: LineStatus) -> list[Json]:
@@ -114,7 +117,7 @@ class MqttPublisher(Sink):
         wanted = [alert for alert in alerts if alert.kind in self._settings.kinds]
         return [
             self._origin.message(opening(alert.to_json(), None))
-            | {"acknowledged": alert.id in status.handling.acknowledged}
+            | {"acknowledged": status.handling.is_acknowledged(alert)}
             for alert in wanted
         ]
 

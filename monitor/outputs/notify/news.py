@@ -1,12 +1,12 @@
 """Which of a line's events are news to a receiver, and which are history. No I/O, and no clock."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 
 from monitor.chart.input.batch import rfc3339
 from monitor.chart.output.events import Alert
-from monitor.outputs.notify.message import Json, opening
+from monitor.outputs.notify.message import Json, opening, worsening
 from monitor.outputs.status import LineStatus
 
 CLOCK_SLACK = 300.0  # seconds by which a row's time may be behind this machine's
@@ -24,6 +24,23 @@ class Memory:
     since: float  # when the receiver began to follow that input
     caught_up: bool  # whether the line has been through the rows that were there then
     announced: Sequence[int] = ()  # the alerts whose opening is queued or sent, and whose closing is not
+    worsenings: Mapping[str, int] = field(default_factory=dict)  # how many of each of those it was told of
+
+    def told(self) -> dict[int, int]:
+        """The announced alerts, each with the number of its worsenings that the receiver knows of."""
+        return {id_: self.worsenings.get(str(id_), 0) for id_ in self.announced}
+
+    def with_told(self, told: Mapping[int, int]) -> "Memory":
+        announced = list(told)[-_MOST_ANNOUNCED:]
+        worsenings = {str(id_): told[id_] for id_ in announced if told[id_]}
+        return replace(self, announced=announced, worsenings=worsenings)
+
+    def as_told(self, alerts: Iterable[Alert]) -> list[Alert]:
+        """Without the worsenings that are held back, so that repeating an alert does not announce them."""
+        return [
+            replace(alert, worsened_rows=alert.worsened_rows[: self.worsenings.get(str(alert.id), 0)])
+            for alert in alerts
+        ]
 
     def is_recent(self, event: Json) -> bool:
         if event["time"] is None:
@@ -35,34 +52,39 @@ def sift(
     memory: Memory, events: Iterable[Json], kinds: Sequence[str], history: bool
 ) -> tuple[Memory, list[Json]]:
     """The events to deliver. An alert is told whole or not at all."""
-    announced, news = list(memory.announced), []
+    told, news = memory.told(), []
     for event in events:
-        alert, wanted = event["detail"], history or memory.is_recent(event)
-        wanted &= not event.get("shelved")
+        alert, shelved = event["detail"], event.get("shelved")
+        wanted = (history or memory.is_recent(event)) and not shelved
         if event["type"] == "flag":
             news += [event] * wanted
-        elif alert["id"] in announced:
-            if event["type"] == "alert_closed":
-                announced.remove(alert["id"])
-                news.append(event)
-        elif wanted and alert["kind"] in kinds:
-            if event["type"] == "alert_opened":
-                announced.append(alert["id"])
-            else:
+            continue
+        id_, worsenings = alert["id"], len(alert.get("worsened_rows", ()))
+        if id_ not in told:
+            if not wanted or alert["kind"] not in kinds:
+                continue
+            if event["type"] != "alert_opened":
                 news.append(opening(alert, event["recorded"]))
-            news.append(event)
-    return replace(memory, announced=announced[-_MOST_ANNOUNCED:]), news
+        elif event["type"] != "alert_closed" and (shelved or worsenings <= told[id_]):
+            continue
+        news.append(event)
+        told[id_] = worsenings
+        if event["type"] == "alert_closed":
+            del told[id_]
+    return memory.with_told(told), news
 
 
 def announce(
     memory: Memory, alerts: Iterable[Alert], kinds: Sequence[str], now: float
 ) -> tuple[Memory, list[Json]]:
-    """Tell of the alerts that are open now, although their opening was history."""
-    untold = [alert for alert in alerts if alert.id not in memory.announced and alert.kind in kinds]
-    if not untold:
-        return memory, []
-    announced = [*memory.announced, *(alert.id for alert in untold)][-_MOST_ANNOUNCED:]
-    return replace(memory, announced=announced), [opening(alert.to_json(), rfc3339(now)) for alert in untold]
+    """Tell of the alerts that are open now, although their opening or worsening was history, or shelved."""
+    told, news = memory.told(), []
+    for alert in alerts:
+        if alert.kind in kinds and told.get(alert.id, -1) < len(alert.worsened_rows):
+            event = worsening if alert.id in told else opening
+            news.append(event(alert.to_json(), rfc3339(now)))
+            told[alert.id] = len(alert.worsened_rows)
+    return memory.with_told(told) if news else memory, news
 
 
 class Present:

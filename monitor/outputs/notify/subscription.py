@@ -11,7 +11,8 @@ from monitor.outputs.notify.message import Json
 from monitor.outputs.notify.news import Memory, Present, announce, sift
 from monitor.outputs.notify.settings import AlertmanagerSettings, FeedSettings, Receiver
 from monitor.sources.protocol import SourceSettings
-from monitor.store.outbox import ALERT_TYPES, Changes, Cursor, Key
+from monitor.store.alert_log import ALERT_TYPES
+from monitor.store.outbox import Changes, Cursor, Key
 
 MOST_WAITING_FLAGS = 100_000
 _PAGE = 2000
@@ -56,7 +57,7 @@ class Subscription:
         memory = Memory(f"{source.type} {place}", time.time(), not source.has_history)
         if stored:
             old = Memory(**stored.memory)
-            memory = old if old.input == memory.input else replace(memory, announced=old.announced)
+            memory = old if old.input == memory.input else memory.with_told(old.told())
         self._event = stored.event if stored else 0 if self._history else last_event
         self._memory, self._is_stored = memory, False
         self._tidied = 0  # the last delivered id that was deleted from the outbox
@@ -113,4 +114,4 @@ class Subscription:
         progress.dropped += self._dropping if cursor else 0
         progress.pending += len(changes.queued.get(self.key, ()))
         self._tidied = changes.delivered.get(self.key, self._tidied)
-        self.courier.prompt(self._memory.announced, present.open)
+        self.courier.prompt(self._memory.announced, self._memory.as_told(present.open))

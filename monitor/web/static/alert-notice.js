@@ -3,34 +3,43 @@ import { alertAddress } from "./address.js";
 import { authorOf } from "./author.js";
 import { h, notice } from "./dom.js";
 import { acknowledge } from "./handling.js";
-import { clockTime, findingOf, keptText, lasted, placeOf, reasonOf, standingOf } from "./words.js";
+import {
+  acknowledgedBy,
+  clockTime,
+  findingOf,
+  keptText,
+  lasted,
+  placeOf,
+  reasonOf,
+  standingOf,
+  worseText,
+} from "./words.js";
 
 /** In `full` on the alert's own screen, and otherwise with a link to that. */
 export function alertNotice(view, alert, full) {
   const [line, zone] = [view.status.line, view.settings?.timezone];
   const { label, tone } = standingOf(alert, view);
   const { acknowledged, resembles } = alert;
+  const said = acknowledged ?? alert.acknowledged_earlier;
   const start = placeOf(alert.start_row, alert.start_time ?? alert.from, zone);
   const facts = [
     `Raised ${start}`,
+    worseText(alert),
     alert.end_row == null ? "still open" : `lasted ${lasted(alert)}`,
     alert.recipe != null && `recipe ${alert.recipe}`,
     keptText(alert.kept),
     alert.shelved && "the line was shelved",
   ];
+  const since = [` · since ${start}`, worseText(alert)].filter(Boolean).join(" · ");
   const text = h(
     "div",
-    h("p", h("strong", `${label}: `), reasonOf(alert), !full && h("span.since", ` · since ${start}`)),
+    h("p", h("strong", `${label}: `), reasonOf(alert), !full && h("span.since", since)),
     full && h("p.since", facts.filter(Boolean).join(" · ")),
-    acknowledged &&
-      h(
-        "p",
-        `Acknowledged by ${authorOf(acknowledged)}, ${clockTime(acknowledged.time, zone)}. `,
-        findingOf(acknowledged),
-      ),
-    full && acknowledged?.note && h("p.verbatim", `Note: ${acknowledged.note}`),
+    said &&
+      h("p", `${acknowledgedBy(alert)} ${authorOf(said)}, ${clockTime(said.time, zone)}. `, findingOf(said)),
+    full && said?.note && h("p.verbatim", `Note: ${said.note}`),
     resembles &&
-      (full || !acknowledged) &&
+      (full || !said) &&
       h(
         "p",
         "It resembles ",

@@ -4,7 +4,7 @@ import { call, linePath } from "./api.js";
 
 const MOST_EVENTS = 500;
 const MOST_ALERTS = 200;
-const ABOUT_ALERTS = ["alert_opened", "alert_closed", "acknowledged"];
+const ABOUT_ALERTS = ["alert_opened", "alert_worsened", "alert_closed", "acknowledged"];
 
 /** The view that follows `old`. Its `alerts` are the same object until one of them changes. */
 export async function follow(line, old) {

@@ -25,7 +25,7 @@ const SHELF_TIMES = {
 export async function acknowledge(line, alert) {
   const path = linePath(line);
   const earlier = await call(`${path}/causes`).catch(() => ({ causes: [], actions: [] }));
-  const before = alert.acknowledged ?? {};
+  const before = alert.acknowledged ?? alert.acknowledged_earlier ?? {};
   const suggesting = (name, label, texts) =>
     h(
       "label",

@@ -1,6 +1,6 @@
 // A line's alerts, models and other events, the newest first.
 import { advice, badge, fill, h, panel, table } from "./dom.js";
-import { REASONS, clockTime, count, figure, findingOf, keptText, lasted, reasonOf, standingOf } from "./words.js";
+import { REASONS, acknowledgedBy, clockTime, count, figure, findingOf, keptText, lasted, reasonOf, sentence, standingOf, worseText } from "./words.js";
 
 const ROWS_AT_FIRST = 8;
 
@@ -35,6 +35,7 @@ export function alertTable({ address, choose, all }) {
   }
   function draw(view) {
     const [listed, ever] = [view.alerts.length, view.kind === "live" ? view.alerts.at(-1)?.id : 0];
+    const saidOf = (alert) => alert.acknowledged ?? alert.acknowledged_earlier;
     const cells = (alert) => [
       opener(alert, [
         badge(standingOf(alert, view)),
@@ -44,9 +45,10 @@ export function alertTable({ address, choose, all }) {
       lasted(alert),
       [
         reasonOf(alert),
+        h("small", sentence(worseText(alert))),
         h("small", keptText(alert.kept)),
-        alert.acknowledged && h("p.said", `Acknowledged by ${alert.acknowledged.by}. `, findingOf(alert.acknowledged)),
-        all && alert.acknowledged?.note && h("p.said.verbatim", `Note: ${alert.acknowledged.note}`),
+        saidOf(alert) && h("p.said", `${acknowledgedBy(alert)} ${saidOf(alert).by}. `, findingOf(saidOf(alert))),
+        all && saidOf(alert)?.note && h("p.said.verbatim", `Note: ${saidOf(alert).note}`),
       ],
     ];
     const aside = ever > listed ? `the latest ${count(listed)} of ${count(ever)}` : count(listed);
@@ -109,7 +111,7 @@ export function eventTable() {
       view.events.toReversed(),
       (event) => [
         when(event.row, event.time ?? event.recorded, view),
-        advises(event) ? advice(event.message) : event.message,
+        advises(event) ? advice(event.message) : `${event.type === "alert_worsened" ? "got worse: " : ""}${event.message}`,
       ],
       "the latest, without flags",
     );

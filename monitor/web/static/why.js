@@ -1,7 +1,7 @@
 // The variables behind one flag or alert.
 import { badge, fill, h, panel } from "./dom.js";
 import { directionOf } from "./trends.js";
-import { figure, figures, keptText, lasted, placeOf, sentence, standingOf, withUnit } from "./words.js";
+import { figure, figures, keptText, lasted, placeOf, sentence, standingOf, withUnit, worseText } from "./words.js";
 
 const MOVES = ["high", "low", "wider"]; // a stuck or unreadable sensor has no share in a departure
 const GIVEN = { other_variables: "for the other variables", earlier_rows: "for the rows before" };
@@ -42,6 +42,7 @@ export function whyPanel(actions) {
     fill(
       body,
       h("div.subject", label, h("p", sentence(place), h("br"), more, h("br"), keptText((flag ?? alert).kept))),
+      alert && worseText(alert) && h("p", `It ${worseText(alert)}.`),
       alert?.kind === "no_data"
         ? h("p", sentence(alert.message))
         : h("ol", parts.map((part, i) => contribution(part, shares[i], unitOf(part)))),

@@ -50,6 +50,17 @@ export function findingOf({ verdict, cause, action }) {
   return said.filter(Boolean).join(" · ");
 }
 
+/** "" for an alert that never got worse. Otherwise its message and values are those of this row. */
+export function worseText({ worsened_rows: rows }) {
+  if (!rows?.length) return "";
+  return `got worse ${rows.length > 1 ? `${rows.length} times, last ` : ""}at row ${count(rows.at(-1))}`;
+}
+
+/** The start of a sentence about the alert's acknowledgement, whether or not that still holds. */
+export function acknowledgedBy(alert) {
+  return alert.acknowledged ? "Acknowledged by" : "Before it got worse, acknowledged by";
+}
+
 export function keptText(kept) {
   return Object.entries(kept ?? {})
     .filter(([, text]) => text)

@@ -11,6 +11,7 @@ from monitor.outputs.notify.message import Origin, opening
 from monitor.outputs.notify.receivers import Destinations
 from monitor.outputs.notify.settings import AlertmanagerSettings
 from monitor.store.store import Store
+from tests.by_hand import change_alerts, worse
 from tests.outputs.notify.receiver import fresh_rows, start_alertmanager
 from tests.plant import append, rows, serving, write_line
 
@@ -151,3 +152,27 @@ def test_resend_follows_changed_variables_under_the_same_labels(receiver):
     assert [alert["annotations"]["variables"] for alert in (first, last)] == ["pressure", "weight"]
     assert first["labels"] == last["labels"] and last["labels"]["recipe"] == "cap 28"
     assert "endsAt" not in last
+
+
+def test_worsening_notifies_again_unless_shelved_and_all_resolves_at_the_end(
+    tmp_path, alertmanager, receiver, free_port, until, monkeypatch
+):
+    change_alerts(monkeypatch, worse(350, 800))
+    alertmanager(port := free_port())
+    line(tmp_path, OPEN, [port], ", resend_every: 100ms")
+    with serving(tmp_path) as client:
+        until(lambda: heard(receiver, port))
+        client.post("/api/lines/press/shelve", json={"by": "Ana", "for": "1h"}).raise_for_status()
+        append(tmp_path / "press.csv", rows(340, 360, fault=range(340, 360)))
+        until(lambda: "high: 800" in active(port)[0]["annotations"]["summary"])
+        assert len(active(port)) == 1
+
+        client.post("/api/lines/press/unshelve").raise_for_status()
+        alert, *_ = until(lambda: [each for each in heard(receiver, port) if "worsened" in each["labels"]])
+        assert (alert["labels"]["alert"], alert["labels"]["worsened"]) == ("1", "1")
+        summary = alert["annotations"]["summary"]
+        assert summary.startswith("press: got worse: out of control: pressure is high: 800")
+        assert {each["status"] for each in heard(receiver, port)} == {"firing"}
+
+        append(tmp_path / "press.csv", rows(360, 600))
+        until(lambda: not active(port))

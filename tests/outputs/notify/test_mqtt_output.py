@@ -12,6 +12,7 @@ from monitor.errors import ConfigError
 from monitor.outputs.notify.message import Origin
 from monitor.outputs.notify.receivers import Destinations
 from monitor.outputs.status import LineStatus
+from tests.by_hand import change_alerts, worse
 from tests.plant import append, rows, serving, write_line
 from tests.sources.servers import mosquitto, mosquitto_with  # noqa: F401
 
@@ -149,3 +150,17 @@ def test_line_that_would_read_its_own_state_is_refused(tmp_path):
 def test_load_of_a_mistaken_receiver_names_the_remedy(tmp_path, more, message):
     with pytest.raises(ConfigError, match=message):
         load_line(line(tmp_path, 1883, f", {more}"))
+
+
+def test_screen_sees_a_worsening_that_needs_acknowledging_again(tmp_path, mosquitto, until, monkeypatch):
+    change_alerts(monkeypatch, worse(350, 800))
+    line(tmp_path, mosquitto.port)
+    with screen(mosquitto) as heard, serving(tmp_path) as client:
+        events = until(lambda: state(heard) == "alert" and heard.get("depth-monitor/press/events"))
+        alerts, states = heard["depth-monitor/press/alerts"], heard["depth-monitor/press/state"]
+        client.post("/api/lines/press/alerts/1/acknowledge", json={"by": "Ana"}).raise_for_status()
+        until(lambda: states[-1]["unacknowledged"] == 0)
+        append(tmp_path / "press.csv", rows(340, 360, fault=range(340, 360)))
+        until(lambda: states[-1]["unacknowledged"] == 1 and events[1:])
+    assert (events[1]["event"], alerts[-1][0]["acknowledged"]) == ("alert_worsened", False)
+    assert [each["contributions"][0]["value"] for each in (events[1], alerts[-1][0])] == [800, 800]

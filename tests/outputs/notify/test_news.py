@@ -95,3 +95,28 @@ def test_look_at_a_line_that_another_replica_took_shows_nothing_open():
 def test_message_of_a_time_at_the_calendars_end_names_the_row():
     alert = replace(ALERT, start_time="9999-12-31T23:59:59Z").to_json()
     assert "Since row 10." in Origin("press", "Asia/Tokyo", "").message(opening(alert, None))["text"]
+
+
+@pytest.mark.parametrize(
+    ("told", "time", "types"),
+    [
+        ({}, NOW, ["alert_opened", "alert_worsened"]),
+        ({}, NOW - 9000, []),
+        ({1: 0}, NOW - 9000, ["alert_worsened"]),
+        ({1: 1}, NOW, []),
+    ],
+)
+def test_sift_tells_a_worsening_once_and_only_after_its_opening(told, time, types):
+    worse = replace(ALERT, worsened_rows=(15,))
+    event = Event("alert_worsened", 15, time, "", worse.to_json()).to_json() | {"recorded": rfc3339(NOW)}
+    memory, news = sift(MEMORY.with_told(told), [event], ["drift"], False)
+    assert [each["type"] for each in news] == types
+    assert memory.told() == ({1: 1} if told or types else {})
+
+
+def test_message_of_an_event_from_an_earlier_release_has_the_later_fields():
+    opened, _ = events(NOW, NOW)
+    del opened["detail"]["worsened_rows"], opened["detail"]["trend"]
+    _, (told,) = sift(MEMORY, [opened], ["drift"], False)
+    message = Origin("press", "UTC", "").message(told)
+    assert (message["worsened_rows"], message["trend"]) == ([], None)
