@@ -1,7 +1,5 @@
 """The rows that a rebaseline by date is fitted from."""
 
-import numpy as np
-
 from monitor.chart.input.batch import Batch
 from monitor.chart.settings import LineSettings, Period
 from monitor.errors import InputError
@@ -13,7 +11,7 @@ MOST_VALUES = 20_000_000  # they are all in memory at once
 
 def kept_reference(history: RowHistory, settings: LineSettings, period: Period) -> Batch:
     """The excluded rows are among them, so that the line sees where its rows are not consecutive."""
-    line, zone, wanted = settings.line, settings.timezone, settings.columns
+    line, zone = settings.line, settings.timezone
     if not settings.time:
         raise InputError(f"{line} has no `time` column, so its rows cannot be chosen by date")
     for place, cause in period.conflicts(zone):
@@ -24,15 +22,7 @@ def kept_reference(history: RowHistory, settings: LineSettings, period: Period) 
         raise InputError(
             f"the period has {count:,} rows, and a rebaseline takes {most:,} at most; shorten it"
         )
-    batches = []
-    for rows in history.read(line, selection):
-        batch = rows.batch()
-        texts = dict.fromkeys(settings.keep, np.full(len(batch), "")) | dict(batch.texts)
-        has_columns = set(wanted.texts) <= texts.keys() and set(wanted.numbers) <= batch.numbers.keys()
-        if rows.names.variables == settings.variables and has_columns:
-            texts = {name: texts[name] for name in wanted.texts}
-            numbers = {name: batch.numbers[name] for name in wanted.numbers}
-            batches.append(Batch(batch.values, batch.defects, batch.times, texts, numbers))
+    batches = [batch for rows in history.read(line, selection) if (batch := rows.batch_for(settings))]
     if count and not batches:
         raise InputError(
             f"the period's rows were kept before {line} had its present columns; give a later one"

@@ -9,6 +9,7 @@ import numpy as np
 from monitor.arrays import Floats
 from monitor.chart.input.batch import Batch
 from monitor.chart.output.results import Results
+from monitor.chart.settings import LineSettings
 from monitor.chart.state import Stored
 from monitor.store.packing import Column, pack, unpack
 
@@ -86,6 +87,17 @@ class KeptRows:
     def batch(self) -> Batch:
         values, defects, times = (self.columns[name] for name in ("values", "defects", "times"))
         return Batch(values, defects, times, self._named(_TEXT), self._named(_NUMBER))
+
+    def batch_for(self, settings: LineSettings) -> Batch | None:
+        """With just the columns that the line reads now. None if the rows were kept before it had those."""
+        batch, wanted = self.batch(), settings.columns
+        texts = dict.fromkeys(settings.keep, np.full(len(batch), "")) | dict(batch.texts)
+        has_columns = set(wanted.texts) <= texts.keys() and set(wanted.numbers) <= batch.numbers.keys()
+        if self.names.variables != settings.variables or not has_columns:
+            return None
+        texts = {name: texts[name] for name in wanted.texts}
+        numbers = {name: batch.numbers[name] for name in wanted.numbers}
+        return Batch(batch.values, batch.defects, batch.times, texts, numbers)
 
     def results(self) -> Results:
         """The verdicts, without the events."""

@@ -56,13 +56,20 @@ class RowHistory:
         self._pruned_at, self._bytes_since = -math.inf, 0
 
     def read(
-        self, line: str, selection: Selection, journalled: Sequence[KeptRows] | None = None
+        self,
+        line: str,
+        selection: Selection,
+        journalled: Sequence[KeptRows] | None = None,
+        most_blocks: int | None = None,
     ) -> Iterator[KeptRows]:
         """In the order of their numbers, one block at a time. Others can use the database in between.
 
-        The line's own writer can give the journal's rows, which saves reading them.
+        The line's own writer can give the journal's rows, which saves reading them. With `most_blocks`, it
+        reads evenly spaced ones, the newest among them.
         """
         blocks, latest = self._survey(line, selection, journalled)
+        if most_blocks and len(blocks) > most_blocks:
+            blocks = blocks[:: -math.ceil(len(blocks) / most_blocks)][::-1]
         for block in blocks:
             with self._database.reading() as connection:
                 content = _content(connection, line, block.first_row)

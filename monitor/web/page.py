@@ -22,6 +22,7 @@ from monitor.web.controls import Controls
 from monitor.web.live_view import CURSOR, line_view
 from monitor.web.region_view import capability_view, points_view, region_view
 from monitor.web.requests import find_line
+from monitor.web.wear_view import wear_view
 
 _HEADERS = {
     "Content-Security-Policy": f"{POLICY}; script-src 'self'; connect-src 'self'; frame-ancestors 'self'",
@@ -92,6 +93,14 @@ def page_routes(service: Controls, store: Store) -> list[BaseRoute]:
         with fitting:
             return JSONResponse(capability_view(running.settings, record, model))
 
+    def wear(request: Request) -> Response:
+        status = find_line(service, request.path_params["line"])
+        running, recipe = service.running(status.name), status.overview and status.overview.current
+        if status.halt or not running or not recipe:  # its stored state may be that of another file
+            return JSONResponse({"wear": None})
+        with fitting:
+            return JSONResponse({"wear": wear_view(store, running.settings, recipe)})
+
     def points(request: Request) -> Response:
         query, record, model = fitted(request)
         if max(query.x, query.y) >= len(record.variables):
@@ -116,6 +125,7 @@ def page_routes(service: Controls, store: Store) -> list[BaseRoute]:
         Route("/api/page/lines/{line}/region", region),
         Route("/api/page/lines/{line}/capability", capability),
         Route("/api/page/lines/{line}/points", points),
+        Route("/api/page/lines/{line}/wear", wear),
     ]
 
 

@@ -10,12 +10,15 @@ import yaml
 from playwright.sync_api import expect
 
 from monitor.cli.demo import LINES
+from tests.by_hand import change_alerts, worse
 from tests.plant import Client, append, rows, serving, write_line
 from tests.web.chromium import MARKUP, browser, button, page, place_of, too_wide, trace  # noqa: F401
 
 pytestmark = pytest.mark.slow
 
 # ruff: noqa: F811
+
+NEVER_SILENT = "{no_data_after: never}"
 
 
 def seconds(time):
@@ -176,3 +179,28 @@ def test_a_token_gives_its_name_and_rights_and_an_alert_recalls_an_earlier_one(
         append(tmp_path / "press.csv", rows(600, 700, fault=range(600, 700)))
         expect(page.locator(".notice.alert")).to_contain_text("It resembles alert 1")
         expect(page.locator(".notice.alert")).to_contain_text("Cause: blocked nozzle · Action: cleaned it")
+
+
+def test_an_alert_that_gets_worse_is_acknowledged_again_with_what_was_said(
+    page, tmp_path, monkeypatch, until, command
+):
+    change_alerts(monkeypatch, worse(350, 800))
+    line = write_line(tmp_path, data=rows(0, 340, fault=range(300, 340)), follow=True, alerts=NEVER_SILENT)
+    with serving(tmp_path) as client:
+        until(lambda: client.line()["rows"] == 340)
+        said = {"by": "Ana", "verdict": "fault", "cause": "worn seal"}
+        client.post("/api/lines/press/alerts/1/acknowledge", json=said).raise_for_status()
+        page.goto(f"{client.url}/#/lines/press")
+        expect(page.locator(".notice.seen")).to_contain_text("Acknowledged by Ana")
+        append(tmp_path / "press.csv", rows(340, 360, fault=range(340, 360)))
+        for text in "is high: 800", "got worse at row 350", "Before it got worse, acknowledged by Ana":
+            expect(page.locator(".notice.alert")).to_contain_text(text)
+        expect(page.locator(".events")).to_contain_text("got worse: out of control: pressure is high: 800")
+        button(page, "Acknowledge…").click()
+        page.get_by_label("Your name").fill("Bo")
+        button(page, "Acknowledge").click()
+        for text in "Acknowledged by Bo", "A real fault · Cause: worn seal":
+            expect(page.locator(".notice.seen")).to_contain_text(text)
+    command("backtest", line, "--html", report := tmp_path / "report.html")
+    page.goto(report.as_uri())
+    expect(page.locator(".alerts")).to_contain_text("Got worse at row 350")

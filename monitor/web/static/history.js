@@ -9,6 +9,7 @@ import { plain } from "./plot.js";
 import { loadPlotly } from "./plotly-loader.js";
 import { rowTable } from "./row-table.js";
 import { alertTable } from "./tables.js";
+import { wearPanel } from "./wear.js";
 import { clockTime, placeOf, secondsAt, sentence } from "./words.js";
 import { byTime } from "./x-axis.js";
 
@@ -44,6 +45,7 @@ export function historyScreen(line, alertId) {
   const charts = historyCharts(line, h("label.check", numbered, "By row number"), zoom, alertId);
   const rows = rowTable(line, alertId ? "Parts made during this alert" : "Rows");
   const alerts = alertTable({ address: (alert) => alertAddress(line, alert.id) });
+  const wear = wearPanel(line);
   const [about, empty] = [h("div"), h("p.empty", "Loading…")];
   const lists = h("div.lists.stored", { hidden: true }, !alertId && alerts.element, rows.element);
   [picker.element.hidden, charts.element.hidden] = [true, true];
@@ -90,6 +92,7 @@ export function historyScreen(line, alertId) {
       const growing = !kept || !(Date.parse(bounds.to) / 1000 <= kept.to || bounds.to_row <= kept.last_row);
       loaded = { ...stamp, alert, kept, growing };
       draw(live, answer, bounds);
+      if (alert?.trend) await wear.refresh(live);
     } catch (error) {
       if (error.status !== 400 && error.status !== 404) throw error;
       if (mine !== turn) return;
@@ -136,8 +139,10 @@ export function historyScreen(line, alertId) {
   function close() {
     turn += 1;
     charts.close();
+    wear.close();
   }
-  return { element: h("div.page", about, picker.element, empty, charts.element, lists), refresh, close };
+  const element = h("div.page", about, wear.element, picker.element, empty, charts.element, lists);
+  return { element, refresh, close };
 }
 
 /** In seconds. An end that was not asked for by time comes from the rows, and from the alert. */

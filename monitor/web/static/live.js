@@ -8,12 +8,14 @@ import { loadPlotly } from "./plotly-loader.js";
 import { regionFetcher } from "./region-fetcher.js";
 import { withStoredFlags } from "./stored-flags.js";
 import { alertTable, eventTable, modelTable, recipeTable } from "./tables.js";
+import { wearPanel } from "./wear.js";
 
 export function liveScreen(line, rollBack) {
   const path = `page/${linePath(line)}`;
   let [charts, closed, capabilityOf] = [null, false, null];
   const chartArea = h("div", h("p.empty", "Loading…"));
   const capability = capabilityPanel();
+  const wear = wearPanel(line);
   const tables = [
     alertTable({ address: (alert) => alertAddress(line, alert.id) }),
     modelTable(rollBack),
@@ -23,6 +25,7 @@ export function liveScreen(line, rollBack) {
   const lists = h(
     "div.lists",
     { hidden: true },
+    wear.element,
     capability.element,
     tables.map((each) => each.element),
   );
@@ -39,6 +42,7 @@ export function liveScreen(line, rollBack) {
     if (!charts.element.isConnected) chartArea.replaceChildren(charts.element);
     charts.show(view);
     await drawCapability(settings.specs.some(Boolean) ? status.current?.model : null);
+    await wear.refresh(view);
   }
 
   async function drawCapability(model) {
@@ -51,6 +55,7 @@ export function liveScreen(line, rollBack) {
   function close() {
     closed = true;
     charts?.close();
+    wear.close();
   }
   return { element: h("div.page", chartArea, lists), refresh, reset: () => charts?.reset(), close };
 }

@@ -221,6 +221,7 @@ const KEYS = {
   speck: "M10 6v.1",
   bars: "M3 12V7h3v5ZM8 12V2h3v10ZM13 12V9h3v3Z",
   limit: "M0 6h20",
+  target: "M0 6h20",
   square: "M7 3h6v6H7Z",
   tick: "M10 2v8",
   plus: "M10 1v10M5 6h10",

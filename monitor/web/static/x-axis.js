@@ -53,7 +53,7 @@ function withGaps(columns, gapAfter) {
 }
 
 /** Ticks fall on round times of the line's own clocks. */
-function timeAxis(look, zone, [from, to], pixels, withDates) {
+export function timeAxis(look, zone, [from, to], pixels, withDates) {
   const rough = (to - from) / Math.max(pixels / (7 * look.rem), 2);
   const step = TICK_SECONDS.find((each) => each >= rough) ?? Math.ceil(rough / DAY) * DAY;
   const onClock = (time) => secondsAt(clockTime(time, zone), "UTC");
