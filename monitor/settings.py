@@ -50,6 +50,10 @@ class Span:
     rows: int | None = None
     seconds: float | None = None
 
+    @property
+    def is_set(self) -> bool:
+        return self.rows is not None or self.seconds is not None
+
     def __str__(self) -> str:
         if self.seconds is not None:
             return format_duration(self.seconds)

@@ -2,9 +2,9 @@
 
 from dataclasses import replace
 
-from monitor.chart.alerts.register import AlertRegister, Change
+from monitor.chart.alerts.register import AlertRegister
 from monitor.chart.line import Line
-from monitor.chart.output.events import Contribution
+from monitor.chart.output.events import Change, Contribution
 
 
 def worse(row, value):

@@ -7,18 +7,19 @@ from typing import Self
 import numpy as np
 
 from monitor.arrays import Bools, Floats
-from monitor.chart.alerts import acceptance
-from monitor.chart.alerts.alerting import Action, Alerting
-from monitor.chart.alerts.contributions import LOOK_BACK
-from monitor.chart.alerts.episodes import Moment, OpenEpisode
-from monitor.chart.alerts.judgements import Judgements, Verdict
-from monitor.chart.alerts.restating import Restater
-from monitor.chart.detectors.protocol import DetectorInput
+from monitor.chart.alerting import Action, Alerting
+from monitor.chart.alerts.episodes import OpenEpisode
+from monitor.chart.findings.contributions import LOOK_BACK
+from monitor.chart.findings.finder import Moment
+from monitor.chart.findings.restating import Restater
+from monitor.chart.findings.trend import TREND_ROWS
 from monitor.chart.input.rows import Latest, Rows
 from monitor.chart.model import dated_reference
 from monitor.chart.model.due_refit import DueRefit
 from monitor.chart.model.history import LEAD_UP, ActiveModel, ModelHistory
 from monitor.chart.model.model import ModelRecord
+from monitor.chart.normal import acceptance
+from monitor.chart.normal.judgements import Judgements, Verdict
 from monitor.chart.output.batch_output import BatchOutput
 from monitor.chart.output.events import Alert, AlertKind
 from monitor.chart.output.overview import RecipeOverview
@@ -30,10 +31,6 @@ from monitor.chart.state import Stored
 BACK_AT_BASELINE = "the process is back at its baseline"
 _MOST_SCORED = 16_384  # rows at once: those after a change of model are scored again
 _ROLLED_BACK_ROWS = 1000  # after a rollback, within which even a drift that is still there is reported again
-
-
-def _same(one: Floats | None, other: Floats | None) -> bool:
-    return one is other or (one is not None and other is not None and one.tobytes() == other.tobytes())
 
 
 class Chart:
@@ -86,10 +83,11 @@ class Chart:
     ) -> tuple[Rows, Action | None, Bools | None]:
         """Stops after a row that calls for an action. Returns the rows taken, and their new conditions."""
         alerting, models = self._alerting, self._models
-        scored = self._scoring.score(rows, active, models.preparation, alerting.detectors, self._recent)
+        scored = self._scoring.score(
+            rows, active, models.preparation, alerting.watch.sensitivity, self._recent
+        )
         rows, excused = scored.rows.rows, scored.excused
-        scores, evidence, after_gap, flagged = scored.rows.by_row(excused.variables if excused else None)
-        seen = DetectorInput.of(rows, scores, evidence, after_gap, alerting.faulty)
+        flagged = scored.rows.flagged_by_row & ~excused.shifted if excused else scored.rows.flagged_by_row
 
         def moment(stop: int) -> Moment:
             now = self._moment(float(elapsed[stop - 1]), rows[:stop])
@@ -98,7 +96,9 @@ class Chart:
         start, action, n = 0, None, len(rows)
         while start < n and not action:
             was_learning, drifting = alerting.learning, excused and alerting.episodes.of_kind("drift")
-            stop, action = alerting.follow(seen, flagged, start, elapsed[:n], moment, output)
+            stop, action = alerting.follow(
+                scored.observed, rows.readings, flagged, start, elapsed[:n], moment, output
+            )
             if was_learning:
                 learnt = rows if stop - start == n else rows[start:stop]
                 models.window.add(
@@ -108,14 +108,10 @@ class Chart:
                     models.window.forget(
                         partial(np.less_equal, max(int(rows.numbers[stop - 1]) - LEAD_UP, 0))
                     )
+            if alerting.watch.is_relation_due and self._settings.refit.is_on and not self._is_held:
+                alerting.watch.statistics.relate(models.window.rows().values)
             start = stop
-            if (
-                start < n
-                and active.model.adaptation
-                and not _same(alerting.detectors.step.frozen(), scored.frozen)
-            ):
-                break
-        signs = alerting.detectors.sensitivity.signs
+        signs = alerting.watch.sensitivity.signs
         taken = self._scoring.take(scored, start, active, self._restater, signs, output)
         return taken, action, scored.expected.new[:start] if scored.expected else None
 
@@ -134,19 +130,17 @@ class Chart:
             preparation.new.told = True
 
     def _fit(self, elapsed: float | None, output: BatchOutput) -> None:
-        models, alerting = self._models, self._alerting
+        models = self._models
         if not models.active:
             models.finish_phase_one(self.last_row, output)
             models.progress.elapsed = elapsed if models.active else None
-            self._use_baseline()
+            self._start_afresh()
             return
-        # During a fault the window's newest rows are its lead-up, and a refit could end the alert.
-        hold = bool(alerting.episodes.of_kind("drift")) and self._settings.refit.on_drift == "hold"
-        if not (hold := hold or not alerting.learning) and models.join_unread(self.last_row, output):
-            alerting.relearn(models.active, self._recent.rows()[:0])
+        if not (hold := self._is_held) and models.join_unread(self.last_row, output):
+            self._renew(since=self.last_row)
         else:
             models.refit(self.last_row, elapsed, hold, output)
-        self._use_model()
+            self._renew()
 
     def _act(self, action: Action, elapsed: float, output: BatchOutput) -> None:
         models, alerting = self._models, self._alerting
@@ -158,23 +152,20 @@ class Chart:
             return
         rows, baseline = self._recent.rows(), models.active.baseline
         if isinstance(action, OpenEpisode):
-            change = acceptance.new_level(action, alerting.episodes, alerting.detectors, rows, models)
+            change = acceptance.new_level(action, alerting.episodes, alerting.watch, rows, models)
         else:
-            change = acceptance.new_gauge(
-                alerting.detectors.resolution.signal, alerting.episodes, rows, models
-            )
+            change = acceptance.new_gauge(alerting.watch.resolution.signal, alerting.episodes, rows, models)
         earlier = models.active.record.number
         window = models.preparation.restated(change.window, models.window.rows())
         if not models.accept(window, change.variables, change.present, change.steps, self.last_row, output):
-            alerting.detectors.resolution.pause()
+            alerting.watch.resolution.state[:2] = 0
             for episode in change.episodes:
-                acceptance.wait_again(episode, elapsed)
+                episode.wait_again(elapsed)
             return
-        self._use_model()
-        if change.rescaled:
-            alerting.relearn(models.active, rows[rows.numbers > change.window.numbers[-1]])
+        self._renew()
+        alerting.watch.statistics.relate(window.values)
         why = change.describe(self._settings.variables, baseline)
-        alerting.accept(change.variables, change.episodes, why, self._moment(elapsed), output)
+        alerting.accept(change, why, self._moment(elapsed), output)
         detail = {
             "recipe": self.recipe,
             "variables": [self._settings.variables[j] for j in np.flatnonzero(change.variables)],
@@ -191,7 +182,7 @@ class Chart:
         models.begin_baseline(rows, "phase_one", len(rows), output.counters.rows, output, from_file=True)
         self._models = models
         self._keep(rows.before_the_stream())
-        self._use_baseline()
+        self._start_afresh()
 
     def end_dated_reference(self, output: BatchOutput) -> None:
         """The data has ended, perhaps before the period has."""
@@ -210,20 +201,20 @@ class Chart:
         models, row = self._models, output.counters.rows
         models.begin_baseline(rows, "rebaseline", models.progress.size, row, output, from_file=True)
         self.pause(row, "rebaselined", output)
-        self._use_baseline()
+        self._start_afresh()
 
     def judge(self, kind: AlertKind, start_row: int, verdict: Verdict | None) -> bool:
         """Returns whether this chart knows that alert."""
         alerting, judgements = self._alerting, self._alerting.judgements
         for episode in alerting.episodes.of_kind(kind):
             if episode.row == start_row:
-                judgements.measure(episode, self._moment(0.0))
+                judgements.measure(episode, self._moment(0.0), alerting.watch.statistics, True)
         if (excursion := judgements.find(kind, start_row)) is None:
             return False
         excursion.verdict = verdict
         alerting.take_up_verdicts()
         self._models.forget(judgements.are_faulty)
-        self._use_model()
+        self._renew()
         return True
 
     def rebaseline(self, output: BatchOutput) -> None:
@@ -236,34 +227,30 @@ class Chart:
         rows = rows[~self._alerting.judgements.are_faulty(rows.numbers)]
         self.pause(output.counters.rows, "rebaselined", output)
         self._models.rebaseline(rows, output.counters.rows, output)
-        self._use_baseline()
+        self._start_afresh()
 
     def roll_back(self, record: ModelRecord, row: int, note: str, output: BatchOutput) -> None:
         self._models.roll_back(record, row, output)
         self._rolled_back(record, row, note, output)
-        self._use_baseline()
+        self._start_afresh()
         self._alerting.unaccepted_rows = _ROLLED_BACK_ROWS
 
     def return_to_baseline(self, row: int, output: BatchOutput) -> None:
-        """Refits followed a creep, which has ended at once. The detectors keep their memories."""
+        """Refits followed a creep, which has ended at once. The memory of healthy running stays."""
         assert self.active
         record = self.active.origin
         self._models.roll_back(record, row, output, self.active.baseline)
-        self._alerting.detectors.accept(np.ones(len(self._settings.variables), bool))
+        self._alerting.watch.statistics.restart(np.ones(len(self._settings.variables), bool))
         self._rolled_back(record, row, BACK_AT_BASELINE, output)
-        self._use_model()
+        self._renew()
+        self._alerting.watch.statistics.relate(record.window.values)
 
     def pause(self, row: int, why: str, output: BatchOutput) -> None:
         self._alerting.pause(row, why, output)
 
     def adopt(self, alerts: dict[str, Alert]) -> None:
         """Carry on these open alerts, by key, which other rules have raised."""
-        episodes, numbers = self._alerting.episodes, self._recent.rows().numbers
-        episodes.open = []
-        for key, alert in alerts.items():
-            if alert.recipe == self.recipe and alert.kind in ("out_of_control", "drift"):
-                episodes.adopt(key, alert, int(np.sum(numbers > alert.start_row)))
-        self._alerting.hold_adopted()
+        self._alerting.adopt(alerts, self._recent.rows())
 
     def update_alerts(self, elapsed: float, output: BatchOutput) -> None:
         """Between rows."""
@@ -319,13 +306,11 @@ class Chart:
     def restore(cls, settings: LineSettings, stored: Stored) -> Self:
         chart, variables = cls(settings, stored.fields["recipe"]), len(settings.variables)
         chart._models = ModelHistory.restore(settings, chart.recipe, stored)
-        chart._keep(rows := Rows.from_stored(stored, "recent", variables))
+        chart._keep(Rows.from_stored(stored, "recent", variables))
         chart.last_row = stored.fields["last_row"]
         chart._scoring.load(stored)
         chart._alerting.load(stored)
-        if chart.active and not stored.fields["detectors"]:
-            chart._alerting.relearn(chart.active, rows[rows.numbers > chart.active.record.row])
-        chart._use_model()
+        chart._renew(since=chart.active.record.row if chart.active and not stored.fields["watch"] else None)
         return chart
 
     def _rolled_back(self, record: ModelRecord, row: int, note: str, output: BatchOutput) -> None:
@@ -334,12 +319,21 @@ class Chart:
         detail = {"note": note, "recipe": self.recipe, "model": record.number}
         output.event("rollback", row, done + f": {note}" * bool(note), detail)
 
-    def _use_model(self) -> None:
-        if self.active:
-            self._alerting.detectors.set_limits(self.active.model, self.active.baseline)
+    def _renew(self, since: int | None = None) -> None:
+        """Every change of what is normal ends here, once the models or the verdicts have it.
+
+        The limits follow it, and keep their memory of healthy running. Where that is void, as with more
+        variables or after an upgrade, it begins again with the model's window and the rows `since` this one.
+        """
+        if self.active and since is not None:
+            recent = self._recent.rows()
+            self._alerting.relearn(self.active, recent[recent.numbers > since])
+        elif self.active:
+            self._alerting.watch.expect(self.active)
         self._scoring.tail = None
 
-    def _use_baseline(self) -> None:
+    def _start_afresh(self) -> None:
+        """With a new baseline, of which only the verdicts know anything yet."""
         self._alerting = Alerting(self._settings, self.recipe, self._alerting.judgements)
         self._scoring = Scoring(len(self._settings.variables))
         if self.active:
@@ -353,6 +347,12 @@ class Chart:
             self._keep(recent)
 
     @property
+    def _is_held(self) -> bool:
+        """During a fault the window's newest rows are its lead-up, and a refit could end the alert."""
+        holds_drift = self._settings.refit.on_drift == "hold" and self._alerting.episodes.of_kind("drift")
+        return bool(holds_drift) or not self._alerting.learning
+
+    @property
     def _restater(self) -> Restater:
         return Restater(self._settings, self._models.preparation.relation)
 
@@ -363,10 +363,12 @@ class Chart:
             recent = self._recent.rows()[-count:]
             return recent if coming is None else Rows.join([recent, coming[-count:]])[-count:]
 
-        assert self.active
         row = self.last_row if coming is None else int(coming.numbers[-1])
-        return Moment(row, elapsed, self.active, self._alerting.detectors, latest, self._restater, None)
+        return Moment(row, elapsed, latest, self._restater, None)
 
     def _keep(self, rows: Rows) -> None:
-        capacity = max(self._models.progress.size, acceptance.DRIFT_ROWS, LOOK_BACK + MOST_LAGS)
+        wears = any(each.max_drift for each in self._settings.per_variable.values())
+        capacity = max(
+            self._models.progress.size, acceptance.DRIFT_ROWS, LOOK_BACK + MOST_LAGS, TREND_ROWS * wears
+        )
         self._recent, self._scoring.tail = Latest(rows, capacity), None

@@ -7,9 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from monitor.chart.alerts.judgements import MOST_UNJUDGED, Verdict
-from monitor.chart.alerts.register import AlertRegister, Change
-from monitor.chart.alerts.sensors import Unreadable
+from monitor.chart.alerts.register import AlertRegister
 from monitor.chart.alerts.silence import Silence
 from monitor.chart.chart import BACK_AT_BASELINE, Chart
 from monitor.chart.input.batch import Batch
@@ -19,16 +17,18 @@ from monitor.chart.input.period import rows_in, too_short
 from monitor.chart.input.rows import Rows
 from monitor.chart.input.screen import Screened, good_rows, screen
 from monitor.chart.model.model import ModelRecord
+from monitor.chart.normal.judgements import MOST_UNJUDGED, Verdict
 from monitor.chart.output.batch_output import BatchOutput
 from monitor.chart.output.counters import Counters
-from monitor.chart.output.events import Event
+from monitor.chart.output.events import Change, Event
 from monitor.chart.output.overview import LineState, Overview, describe_skipped
 from monitor.chart.output.results import Results, Status
-from monitor.chart.output.verdicts import blank_results
 from monitor.chart.recipes import Recipes
+from monitor.chart.sensors.failures import Unreadable
 from monitor.chart.settings import LineSettings, Period
 from monitor.chart.state import VERSION, Stored, as_state_error, migrated
 from monitor.chart.state_fields import check_fields
+from monitor.chart.verdicts import blank_results
 from monitor.errors import DataError, InputError, near_matches
 
 _LEAST_SKIPPED = 20  # rows, before they are named as what holds up Phase I

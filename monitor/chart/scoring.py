@@ -5,18 +5,18 @@ from typing import NamedTuple
 import numpy as np
 
 from monitor.arrays import Bools, Floats
-from monitor.chart.alerts.contributions import flags_among
-from monitor.chart.alerts.restating import Restater
-from monitor.chart.detectors import Detectors
-from monitor.chart.detectors.sensitivity import Excused
+from monitor.chart.findings.contributions import flags_among
+from monitor.chart.findings.restating import Restater
 from monitor.chart.input.rows import Latest, Rows
+from monitor.chart.limits.sensitivity import Excused, Sensitivity
 from monitor.chart.model.history import ActiveModel
+from monitor.chart.model.preparation import Preparation
 from monitor.chart.model.scored_rows import ScoredRows
 from monitor.chart.output.batch_output import BatchOutput
-from monitor.chart.output.verdicts import write_expected, write_verdicts
 from monitor.chart.state import Stored
-from monitor.chart.transforms.preparation import Preparation
+from monitor.chart.statistics import Observed
 from monitor.chart.transforms.relation import Expectation
+from monitor.chart.verdicts import write_expected, write_verdicts
 
 _SAFE_FOR_A_ROW = 3.0  # σ past the baseline, on the way back from a harmless shift that refits have followed
 
@@ -27,7 +27,7 @@ class Scored(NamedTuple):
     rows: ScoredRows
     expected: Expectation | None
     excused: Excused | None
-    frozen: Floats | None  # the forecasts that they were judged against
+    observed: Observed
 
 
 class Scoring:
@@ -43,26 +43,34 @@ class Scoring:
         self.adapted, self.levels = (stored.array(name, self.adapted.shape) for name in ("adapted", "levels"))
 
     def score(
-        self, rows: Rows, active: ActiveModel, preparation: Preparation, detectors: Detectors, recent: Latest
+        self,
+        rows: Rows,
+        active: ActiveModel,
+        preparation: Preparation,
+        sensitivity: Sensitivity,
+        recent: Latest,
     ) -> Scored:
         """As far as the row at which the relation is next due to learn."""
-        (_, model, baseline, _), sensitivity = active, detectors.sensitivity
+        _, model, baseline, _ = active
         rows, expected = preparation.of_stream(rows, model, recent.last_values)
         if expected is not None and (due := preparation.rows_until_due(expected)):
             rows = rows[:due]
         if model.lags and self.tail is None:
             self.tail = recent.rows()[-model.lags :]
-        frozen = detectors.step.frozen() if model.adaptation else None
-        scored, excused = ScoredRows.of(model, rows, self.tail, self.adapted, frozen), None
+        surprise, excused = ScoredRows.of(model, rows, self.tail, self.adapted), None
+        scored = surprise.bounded() if model.adaptation else surprise
         if sensitivity.is_one_sided:
 
             def is_safe(values: Floats) -> Bools:
                 return sensitivity.on_the_safe_side(values, model, baseline, _SAFE_FOR_A_ROW)
 
-            scored = scored.one_sided(sensitivity.signs, is_safe)
+            is_same, scored = scored is surprise, scored.one_sided(sensitivity.signs, is_safe)
+            surprise = scored if is_same else surprise.one_sided(sensitivity.signs, is_safe)
         if sensitivity.excuses_any:
             excused = sensitivity.excused(rows.values, self.levels, model, baseline)
-        return Scored(scored, expected, excused, frozen)
+        # Where a variable is has its own statistics. Those of whole rows get what the forecast missed.
+        by_row = surprise.by_row(excused.variables if excused else None)
+        return Scored(scored, expected, excused, Observed(rows.judged, *by_row))
 
     def take(
         self,

@@ -129,6 +129,10 @@ class RefitSettings(Settings):
             raise ValueError("give more than 0, or never to keep the first model")
         return every
 
+    @property
+    def is_on(self) -> bool:
+        return self.every is None or self.every.is_set
+
 
 class AlertSettings(Settings):
     false_alert_every: Annotated[int, Field(ge=100, le=10**12)] = 100_000

@@ -122,11 +122,23 @@ def _to_version_3(stored: Stored) -> None:
 
 
 def _to_version_4(stored: Stored) -> None:
-    """Version 4 knows alerts that have got worse, and trends."""
+    """Version 4 has statistics in place of detectors, and knows alerts that have got worse, and trends."""
     alerts = stored.fields["alerts"]
     alerts["ended"] = [[*episode, []] for episode in alerts["ended"]]
     for alert in alerts["open"].values():
         alert |= {"worsened_rows": [], "trend": None}
+    for index, chart in enumerate(stored.fields["charts"]):
+        # The rest of the watch is made again from the rows, and the episodes from the open alerts.
+        chart |= {"watch": None, "episodes": [], "over_rows": 0}
+        old = stored.part({}, f"{index}/detectors.")
+        (level, growth), last = old.array("drift.slow", (2, None)), old.array("drift.last", (None,))
+        kept = {
+            "creep": [level, level],
+            "roughening": [growth, last],
+            "wear": np.zeros(len(last)),
+            "stuck": [old.array(f"stuck.{name}", last.shape) for name in ("signal", "last", "run")],
+        }
+        stored.arrays.update({f"{index}/watch.{name}": np.array(rows) for name, rows in kept.items()})
 
 
 # Version n + 1 is what the first n make. Add one for any change to what is stored or to what rows do to it,

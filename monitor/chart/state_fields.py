@@ -6,17 +6,17 @@ from types import GenericAlias, NoneType, UnionType
 from typing import Any, Literal, Union, get_args, get_origin, get_type_hints
 
 from monitor.chart.alerts.episodes import OpenEpisode
-from monitor.chart.alerts.judgements import Excursion
-from monitor.chart.alerts.rate_check import RateCheck
 from monitor.chart.alerts.silence import Memory
 from monitor.chart.model.model import ModelRecord
+from monitor.chart.model.preparation import NewConditions
 from monitor.chart.model.progress import Progress
+from monitor.chart.model.rate_check import RateCheck
+from monitor.chart.normal.judgements import Excursion
 from monitor.chart.output.counters import Counters
 from monitor.chart.output.events import Alert, AlertKind
 from monitor.chart.output.overview import P_VALUE_BUCKETS
 from monitor.chart.settings import RegionSettings
 from monitor.chart.state import StateError
-from monitor.chart.transforms.preparation import NewConditions
 
 _hints = cache(get_type_hints)
 _SCALARS: dict[Any, Any] = {int: int, float: (int, float), str: str, bool: bool, NoneType: NoneType}
@@ -30,7 +30,7 @@ _MODEL = {
     "region": dict.fromkeys(RegionSettings.model_fields, str | float),
     "figures": {"n": int, "rank": int, "threshold": float},
 }
-_OPTIONAL = {"model": _MODEL, "origin": _MODEL, "detectors": {"rows_in_block": int}}  # each may be None
+_OPTIONAL = {"model": _MODEL, "origin": _MODEL, "watch": {"rows": int}}  # each may be None
 _CHART = {
     "recipe": str | None,
     "last_row": int,
@@ -40,7 +40,7 @@ _CHART = {
     "rate_check": RateCheck,
     "stuck": _SENSOR_GROUPS,
     "unaccepted_rows": int,
-    "settling_rows": int,
+    "over_rows": int,
     "new_conditions": NewConditions,
     "excursions": [Excursion],
 }

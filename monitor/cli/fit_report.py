@@ -10,12 +10,12 @@ import numpy as np
 
 from monitor import capability
 from monitor.chart.input.batch import rfc3339
-from monitor.chart.model.baseline import usual_range
-from monitor.chart.model.findings import Finding
 from monitor.chart.model.model import Model, ModelRecord
+from monitor.chart.model.remarks import Remark
 from monitor.chart.output.events import distinctly
 from monitor.chart.output.overview import Overview
 from monitor.chart.settings import LineSettings
+from monitor.chart.transforms.summaries import usual_range
 from monitor.cli.terminal import counted, local_time, print_table, printable
 from monitor.region.rank import describe_promise
 from monitor.words import by_reason
@@ -28,7 +28,7 @@ _RANKED = {
 
 
 def as_object(
-    settings: LineSettings, record: ModelRecord, model: Model, findings: Sequence[Finding]
+    settings: LineSettings, record: ModelRecord, model: Model, findings: Sequence[Remark]
 ) -> dict[str, Any]:
     return record.to_json() | {
         "findings": [vars(finding) for finding in findings],
@@ -40,7 +40,7 @@ def as_object(
 
 
 def print_report(
-    settings: LineSettings, overview: Overview, fits: Sequence[tuple[ModelRecord, Model, Sequence[Finding]]]
+    settings: LineSettings, overview: Overview, fits: Sequence[tuple[ModelRecord, Model, Sequence[Remark]]]
 ) -> None:
     for index, (record, model, findings) in enumerate(fits):
         recipe = f", recipe {record.recipe}" * (record.recipe is not None)

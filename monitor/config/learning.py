@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from monitor.arrays import Floats
-from monitor.chart.model.baseline import autocorrelation, wandering
 from monitor.chart.settings import DEFAULT_REFERENCE_ROWS
+from monitor.chart.transforms.summaries import autocorrelation, wandering
 from monitor.region.rank import Guarantee, rows_needed
 
 _PROMISES: tuple[tuple[Guarantee, float], ...] = (

@@ -8,6 +8,7 @@ import numpy as np
 
 from monitor.arrays import Floats
 from monitor.chart.column_settings import MOST_CONDITIONS, TIME_OF_DAY
+from monitor.chart.model.remarks import short_history
 from monitor.config.description import Description
 from monitor.config.learning import ACCEPT_AFTER, LEAST_WINDOW, Learning, choose_learning, choose_max_missing
 from monitor.config.likely_conditions import likely_conditions
@@ -37,9 +38,10 @@ def suggest(data: Description, conditions: Sequence[str] = ()) -> Suggestion:
     values = np.column_stack([data.columns[name] for name in kept])
     max_missing = choose_max_missing(values)
     good = values[np.isnan(values).sum(axis=1) <= max_missing]
-    learning = choose_learning(np.where(np.isnan(good), np.nanmedian(values, axis=0), good))
+    learning = choose_learning(good := np.where(np.isnan(good), np.nanmedian(values, axis=0), good))
 
-    warnings = list(data.warnings)
+    with np.errstate(over="ignore", invalid="ignore"):
+        warnings = [*data.warnings, *(f"{data.origin}: {each}" for each in short_history(kept, good))]
     if not learning.enough:
         needs = f"even this region needs {learning.reference}"
         warnings.append(f"{data.origin} has {len(good)} good rows, and {needs}; get more")

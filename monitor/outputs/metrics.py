@@ -7,12 +7,12 @@ from typing import Protocol, get_args
 
 from prometheus_client import Metric, registry
 
+from monitor.chart.input.batch import TIME_PROBLEMS
 from monitor.chart.output.events import AlertKind
 from monitor.chart.output.overview import (
     P_VALUE_BUCKETS,
     REFIT_OUTCOMES,
     SKIP_REASONS,
-    TIME_PROBLEMS,
     Overview,
 )
 from monitor.outputs.families import Family, family, family_by, histogram

@@ -9,8 +9,8 @@ import numpy as np
 
 from monitor.chart.input.batch import Batch
 from monitor.chart.line import Line
-from monitor.chart.model.findings import Finding, examine
 from monitor.chart.model.model import Model, ModelRecord
+from monitor.chart.model.remarks import Remark, examine
 from monitor.chart.output.overview import Overview, describe_skipped
 from monitor.chart.output.results import Results
 from monitor.chart.settings import DEFAULT_REFERENCE_ROWS, RefitSettings
@@ -82,7 +82,7 @@ def replay(
 
 def phase_one(
     line_file: LineFile, data: Path | None, progress: Callable[[float | None], None]
-) -> tuple[Overview, list[tuple[ModelRecord, Model, list[Finding]]]]:
+) -> tuple[Overview, list[tuple[ModelRecord, Model, list[Remark]]]]:
     """Each recipe's first model. It reads no more than that takes, so the overview is of Phase I alone."""
     line, fitted = start_line(line_file.model_copy(update={"refit": RefitSettings(every=Span())}))
     if fitted is None:

@@ -10,14 +10,14 @@ from dataclasses import asdict
 
 import numpy as np
 
-from monitor.chart.alerts.contributions import flags_of
-from monitor.chart.model.findings import Finding
+from monitor.chart.findings.contributions import flags_of
 from monitor.chart.model.model import Model, ModelRecord
+from monitor.chart.model.preparation import expected_in_reference
+from monitor.chart.model.remarks import Remark
 from monitor.chart.output.events import Alert, Event
 from monitor.chart.output.overview import Overview
 from monitor.chart.output.results import Results, Status
 from monitor.chart.settings import LineSettings
-from monitor.chart.transforms.preparation import expected_in_reference
 from monitor.outputs.recent import Verdicts
 from monitor.web.assets import POLICY, STATIC, plotly_script
 from monitor.web.digest import Digest
@@ -52,7 +52,7 @@ def backtest_html(
     return _with_charts({"kind": "backtest", "line": overview.line, "period": period, "views": [view]})
 
 
-def fit_html(settings: LineSettings, fits: Sequence[tuple[ModelRecord, Model, Sequence[Finding]]]) -> str:
+def fit_html(settings: LineSettings, fits: Sequence[tuple[ModelRecord, Model, Sequence[Remark]]]) -> str:
     """The Phase-I report, from one fit for each recipe. Write it as UTF-8."""
     views = [_reference_view(settings, *fit) for fit in fits]
     return _with_charts({"kind": "fit", "line": settings.line, "views": views})
@@ -65,7 +65,7 @@ def summary_html(summary: Json) -> str:
 
 
 def _reference_view(
-    settings: LineSettings, record: ModelRecord, model: Model, findings: Sequence[Finding]
+    settings: LineSettings, record: ModelRecord, model: Model, findings: Sequence[Remark]
 ) -> Json:
     """The reference's own rows, each at the depth that it has when it does not count towards it."""
     window, region = model.window, model.region

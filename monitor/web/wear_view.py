@@ -7,9 +7,9 @@ import numpy as np
 from monitor.arrays import Floats
 from monitor.chart.input.screen import good_rows
 from monitor.chart.model.model import ModelRecord
+from monitor.chart.model.preparation import Preparation
 from monitor.chart.output.overview import RecipeOverview
 from monitor.chart.settings import LineSettings
-from monitor.chart.transforms.preparation import Preparation
 from monitor.chart.transforms.relation import Relation, median_of
 from monitor.store.ledger import Checkpoint
 from monitor.store.row_history import Selection

@@ -16,6 +16,18 @@ def steady(rows, variables=3, seed=0, correlation=0):
     return autocorrelated(values, correlation) if correlation else values
 
 
+def cycling(rows, seed=0, noise=0.1, slowness=100, variables=2):
+    """x0 is a slow cycle with a σ of about 1, under a little noise. The others are steady."""
+    values = steady(rows, variables, seed)
+    values[:, 0] = noise * values[:, 0] + np.sqrt(2) * np.sin(np.arange(rows) / slowness)
+    return values
+
+
+def ramp(rows, start, length):
+    """From 0 to 1."""
+    return np.clip((np.arange(rows) - start) / length, 0, 1)
+
+
 def events(results, type_):
     return [event for event in results.events if event.type == type_]
 

@@ -5,7 +5,7 @@ import pytest
 from scipy.signal import lfilter
 
 from monitor.chart.input.batch import Batch
-from monitor.chart.model.findings import examine
+from monitor.chart.model.remarks import examine
 from monitor.chart.output.results import Status
 from tests.chart.plant import (
     ONE_PERCENT,

@@ -40,6 +40,30 @@ def test_code_in_a_fifth_of_the_rows_is_flagged_through_refits():
     assert min(model.figures["threshold"] for model in results.models) > 0.2
 
 
+def pumping(share, seed=0, effect=0):
+    """x0 is the flow of a pump that is off for 100 × `share` rows in each 100. x1 is then lower."""
+    values, off = steady(5000, seed=seed, correlation=0.5) * 0.2 + 85, np.arange(5000) % 100 < 100 * share
+    values[off, 0], values[off, 1] = 0, values[off, 1] - effect
+    return values
+
+
+@pytest.mark.parametrize("lags", [0, "auto"])
+@pytest.mark.parametrize(("share", "effect"), [(0.25, 0), (0.35, 0), (0.12, 1)])
+def test_pump_that_is_often_off_is_normal_and_a_fault_is_still_seen(share, effect, lags):
+    values = pumping(share, effect=effect)
+    values[4900:, 2] += 1.5
+    line, results = run(values, dynamics={"lags": lags})
+    assert len(results.models[0].left_out) <= 30 and results.alert[:4900].mean() < 0.03
+    assert np.mean(results.status[1000:4900] == 1) < 0.04
+    assert line.overview().open_alerts[-1].variables[0] == "x2"
+
+
+def test_rare_zero_and_common_code_are_misreadings_beside_a_pump_that_is_off():
+    values = pumping(0.25)[:1000]
+    values[::50, 1], values[::4, 2], values[70, 0] = 0, -999, 9999
+    assert misreadings(values).sum(axis=0).tolist() == [1, 20, 250]
+
+
 def test_lone_extreme_stays_in_so_that_the_rank_holds():
     values = steady(1000)
     values[500, 0] = 40

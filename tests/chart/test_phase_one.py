@@ -4,7 +4,7 @@ import pytest
 from benchmarks.lines import line_for, run
 from benchmarks.processes import KINDS, draw
 from monitor.chart.input.batch import Batch
-from monitor.chart.model.findings import examine
+from monitor.chart.model.remarks import examine
 from monitor.errors import DataError
 from tests.chart.plant import events, steady
 

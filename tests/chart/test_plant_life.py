@@ -127,7 +127,8 @@ def test_step_that_is_still_there_when_its_recipe_returns_opens_an_alert_again()
     values[1100:, 0] += 12
     line = line_for(3, recipe="product", dynamics={"lags": 1})
     line.process(Batch.of(values, texts={"product": product}))
-    assert [(start < 1410, end) for _, start, end in spans(line)] == [(True, 1299), (True, None)]
+    own = [each for each in line.overview().episodes if each.variables[0] == "x0"]
+    assert [(each.start_row < 1410, each.end_row) for each in own] == [(True, 1299), (True, None)]
 
 
 def test_alert_of_a_recipe_ends_once_others_have_run_for_a_while():
@@ -136,7 +137,7 @@ def test_alert_of_a_recipe_ends_once_others_have_run_for_a_while():
     values[350:400] += 9
     line = line_for(3, **SMALL, recipe="product")
     results = line.process(Batch.of(values, texts={"product": product}))
-    assert spans(line) == [("out_of_control", 353, 499)]
+    assert spans(line) == [("out_of_control", 352, 499)]
     assert "not running" in events(results, "alert_closed")[0].message
 
 

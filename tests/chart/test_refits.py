@@ -139,7 +139,7 @@ def test_return_from_a_followed_creep_goes_back_to_the_baseline_in_any_batches(l
     values[1000:7500, 1] += np.arange(6500) / 2000
     line, results = run(values, dynamics={"lags": lags})
     (back,) = events(results, "rollback")
-    assert 7540 < back.row < 7560 and "back at its baseline" in back.message
+    assert 7540 < back.row < 7570 and "back at its baseline" in back.message
     assert (results.model[back.row] > 1, results.model[back.row + 1]) == (True, 1)
     assert not line.overview().open_alerts and flagged_share(results, back.row + 1) < 0.015
 

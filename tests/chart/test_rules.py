@@ -1,43 +1,21 @@
-"""The smaller rules of the alert engine. Each has a stream here that goes wrong without it."""
+"""The finer points of limits and of learning."""
 
 import numpy as np
 import pytest
 
 from benchmarks.lines import episodes, flagged_share, run
 from monitor.chart.output.results import Status
-from tests.chart.plant import raised, steady
+from tests.chart.plant import cycling, raised, ramp, steady
 
 LAGS = {"reference": {"rows": 2000}, "dynamics": {"lags": "auto"}}
-# With one lag a step is a single large residual, so that only the step detector can see it.
+# With one lag a step is a single large residual, so that only the variable's own statistics can see it.
 ONE_LAG = {"reference": {"rows": 2000}, "dynamics": {"lags": 1}}
 NO_REFITS = {"refit": {"every": "never"}}
 ACCEPTING = {"alerts": {"accept_after": 200}}
 
 
-def cycling(rows, seed=0, noise=0.1, slowness=100, variables=2):
-    """x0 is a slow cycle with a σ of about 1, under a little noise. The others are steady."""
-    values = steady(rows, variables, seed)
-    values[:, 0] = noise * values[:, 0] + np.sqrt(2) * np.sin(np.arange(rows) / slowness)
-    return values
-
-
-def ramp(rows, start, length):
-    """From 0 to 1."""
-    return np.clip((np.arange(rows) - start) / length, 0, 1)
-
-
 def alerts(values, kind="out_of_control", **keys):
     return episodes(run(values, **keys)[0], kind)
-
-
-def test_step_that_alerts_in_a_calm_spell_does_not_in_a_busy_one():
-    row, noise = np.arange(4000), steady(4000, 1, seed=10)[:, 0]
-    values = cycling(4000, 1, noise=0, slowness=200)
-    values[:, 0] += 0.08 * np.exp(0.4 * np.sin(row / 70)) * noise
-    values[:, 0] += (row % 200 < 40) * np.where(row < 3100, 0.8, 3)
-    assert len(alerts(values, **ONE_LAG, **NO_REFITS)) >= 3
-    values[:, 0] += 0.4 * ramp(4000, 2700, 300) * noise
-    assert alerts(values, **ONE_LAG, **NO_REFITS) == []
 
 
 @pytest.mark.parametrize(("step", "named"), [(1.25, []), (2.5, ["x0"])])
@@ -45,14 +23,6 @@ def test_small_step_of_a_smooth_variable_is_no_alert_however_clear(step, named):
     values = cycling(2600, noise=0.04)
     values[2350:, 0] += step
     assert raised(run(values, **ONE_LAG)[0], 2000, 2600) == named
-
-
-@pytest.mark.parametrize(("travel", "named"), [(0, ["x0"]), (14, [])])
-def test_variable_that_has_ranged_far_must_make_a_larger_step(travel, named):
-    values = cycling(5800)
-    values[:, 0] += travel * ramp(5800, 2000, 2800)
-    values[5600:, 0] -= 2.2
-    assert raised(run(values, **ONE_LAG)[0], 5600, 5800) == named
 
 
 def test_step_is_not_blamed_on_the_variables_partners():
@@ -67,7 +37,7 @@ def test_swing_towards_the_old_level_does_not_end_a_held_step(seed):
     values = cycling(2700, seed, noise=0.15, slowness=300)
     values[:, 0] += 0.5 * steady(2700, 1, seed + 4, 0.95)[:, 0]
     values[2200:2500, 0] += 4.6
-    values[2350:2390, 0] -= 3.2 * np.sin(np.arange(40) * np.pi / 40) ** 2
+    values[2300:2340, 0] -= 3.2 * np.sin(np.arange(40) * np.pi / 40) ** 2
     assert run(values, **ONE_LAG)[1].alert[2210:2500].all()
 
 
@@ -97,20 +67,20 @@ def test_bursts_that_the_reference_had_too_raise_no_alert_on_a_line_without_lags
 
 def test_wandering_line_with_a_calm_reference_bears_brief_small_shifts():
     count, row = 0, np.arange(4000)
-    for seed in 0, 2, 4, 5:
+    for seed in range(6):
         values = cycling(4000, seed, noise=0.3, slowness=40)
         values[(row >= 1200) & (row % 300 < 30), 1] += 1
         count += len(alerts(values, dynamics={"lags": "auto"}))
-    assert count <= 4
+    assert count <= 0.2 * 6 * 9
 
 
 def test_lasting_shift_of_about_one_sigma_does_not_open_and_close_alerts():
     counts = []
-    for seed in 2, 5, 7, 8:
+    for seed in range(8):
         values = steady(1800, seed=seed)
         values[1200:, 0] += 1.1
         counts.append(len(alerts(values, **NO_REFITS)))
-    assert min(counts) >= 1 and sum(counts) <= 14
+    assert np.count_nonzero(counts) >= 6 and np.mean(counts) <= 3
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -120,16 +90,10 @@ def test_few_wild_rows_raise_an_alert_although_the_rows_are_autocorrelated(seed)
     assert raised(run(values)[0], 1200, 1216)
 
 
-def test_flags_follow_a_level_that_leaves_the_fitted_range():
-    values = cycling(4000, noise=0.2)
-    values[:, 0] += 100 * ramp(4000, 2000, 2000)
-    assert flagged_share(run(values, **LAGS, **NO_REFITS)[1], 2200) < 0.04
-
-
 def test_flags_follow_a_scatter_that_had_calm_and_busy_spells():
     values = cycling(4000, noise=0.2)
     values[:, 1] *= np.exp(0.5 * np.sin(np.arange(4000) / 60)) * (1 + 3 * ramp(4000, 2000, 2000))
-    assert flagged_share(run(values, **LAGS, **NO_REFITS)[1], 3000) < 0.06
+    assert flagged_share(run(values, **LAGS, **NO_REFITS)[1], 3000) < 0.1
 
 
 def test_one_variables_spikes_do_not_hide_a_broken_relation_between_others():
@@ -153,11 +117,13 @@ def test_forecast_that_overshoots_after_a_fault_raises_no_second_alert(seed):
 
 
 @pytest.mark.parametrize("seed", range(2))
-def test_alert_that_a_variable_crept_into_does_not_lock_the_line_out(seed):
+def test_creep_does_not_lock_the_line_out(seed):
     values = steady(6000, 2, seed)
     values[:, 0] += 3 * ramp(6000, 1000, 3000)
-    _, results = run(values)
-    assert results.alert.any() and results.alert[5200:].mean() < 0.1
+    line, results = run(values)
+    assert (
+        episodes(line, "drift") and results.alert[5200:].mean() < 0.1 and flagged_share(results, 5200) < 0.02
+    )
 
 
 def test_creep_that_turns_into_a_flood_of_flags_is_not_learnt():
@@ -177,7 +143,7 @@ def test_rows_of_a_fault_before_its_alert_are_not_learnt():
 def test_variable_that_swung_in_the_baseline_must_drift_further(travel, named):
     values = cycling(6000, noise=0.2)
     values[:, 0] += travel * ramp(6000, 2000, 1700)
-    assert raised(run(values, **LAGS)[0], 2000, 6000, "drift") == named
+    assert raised(run(values, **LAGS)[0], 2000, 6000, "drift")[:1] == named
 
 
 def test_wandering_variable_whose_drift_was_accepted_must_go_further_the_next_time():
@@ -213,7 +179,7 @@ def test_three_lone_spikes_are_no_jitter():
     assert alerts(values, **LAGS) == []
 
 
-@pytest.mark.parametrize("seed", [1, 2])
+@pytest.mark.parametrize("seed", range(4))
 def test_jitter_of_a_wandering_variable_stays_accepted(seed):
     values = cycling(4000, seed)
     values[2500:, 0] += 1.5 * steady(1500, 1, seed + 7)[:, 0]

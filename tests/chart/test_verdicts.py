@@ -48,7 +48,7 @@ def test_after_normal_a_wandering_line_is_quiet_at_the_same_step():
     for start, j in (3500, 2), (7000, 2), (8000, 0):
         values[start : start + 100, j] += 5 * sigma(values)[j]
     line, _ = after_a_verdict(values, at=4000, **UNATTENDED)
-    assert raised(line, 4000, 9000) == ["a"]
+    assert raised(line, 4000, 8000) == [] and raised(line, 8000, 8010) == ["a"]
 
 
 def test_verdict_can_be_changed():

@@ -7,11 +7,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from monitor.chart.detectors.mewma import MewmaDetector, MewmaState
 from monitor.chart.input.batch import Batch
 from monitor.chart.line import Line
 from monitor.chart.output.overview import SKIP_REASONS
 from monitor.chart.state import VERSION, StateError, Stored
+from monitor.chart.statistics.cusum import Cusum
 from monitor.config import load_line
 from monitor.service.recovery import resume
 from monitor.store.encoding import from_bytes, to_bytes
@@ -132,11 +132,8 @@ def test_restore_of_an_earlier_version_with_any_part_missing_raises_only_state_e
 
 
 def test_restore_after_a_statistic_got_one_more_slot_is_refused(busy, monkeypatch):
-    def wider(self, variables):
-        self._allocate(MewmaState, signal=1, smoothed=variables, calm_rows=2, peak=1)
-
-    monkeypatch.setattr(MewmaDetector, "__init__", wider)
-    with pytest.raises(StateError, match=r"'mewma.calm_rows' has the shape \(1,\) instead of \(2,\)"):
+    monkeypatch.setattr(Cusum, "_shape", lambda *_: (3,))
+    with pytest.raises(StateError, match=r"'cusum' has the shape \(2,\) instead of \(3,\)"):
         Line.restore(*busy)
 
 

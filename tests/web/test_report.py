@@ -7,7 +7,7 @@ from playwright.sync_api import expect
 
 from monitor.chart.input.batch import Batch
 from monitor.chart.line import Line
-from monitor.chart.model.findings import examine
+from monitor.chart.model.remarks import examine
 from monitor.chart.settings import LineSettings
 from monitor.cli.backtest import backtest
 from monitor.cli.fit import fit

@@ -5,9 +5,8 @@ import numpy as np
 import pytest
 from playwright.sync_api import expect
 
-from monitor.chart.alerts.register import Change
 from monitor.chart.input.batch import rfc3339
-from monitor.chart.output.events import Contribution, Trend
+from monitor.chart.output.events import Change, Contribution, Trend
 from monitor.store import row_history
 from monitor.web import wear_view
 from tests.by_hand import change_alerts

@@ -1,1 +1,1 @@
-"""Episodes, the variables behind them, acceptance, and what may be learnt."""
+"""From findings to alerts: one for each trouble."""

@@ -1,96 +1,89 @@
-"""Turns the detectors' signals into one recipe's out_of_control and drift alerts, one for each fault."""
+"""Turns findings into one recipe's out_of_control and drift alerts, one for each trouble."""
 
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
-from typing import NamedTuple
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
 
-import numpy as np
+from monitor.chart.findings.finding import Account, Finding
+from monitor.chart.output.events import AlertKind, Change, describe
 
-from monitor.arrays import Bools
-from monitor.chart.alerts import contributions
-from monitor.chart.alerts.register import Change
-from monitor.chart.alerts.restating import Restater
-from monitor.chart.detectors import Detectors
-from monitor.chart.input.rows import Rows
-from monitor.chart.model.history import ActiveModel
-from monitor.chart.output.events import Alert, AlertKind, Contribution, describe
-
-# Variables that signal within this many good rows of each other share an alert. A step can take the step
-# detector 16 rows, and drift is judged on the last few hundred.
-_TOGETHER = {"out_of_control": 20, "drift": 200}
-# Once several alerts have this many variables, an upset is spreading through the plant. Without a longer
-# span, one fault of the Tennessee Eastman process raises up to 11 alerts.
+# These count good rows.
+REVIEW_ROWS = 16  # between looks at an open alert
+OFF_DELAY = 40  # without a finding, after which an alert ends. A finding outlasts its fault by about eight.
+_LASTING = 150  # without a break. Such a fault does not come and go, so its alert ends as soon as it is gone.
+# Once several alerts have so many variables, an upset is spreading, and any within so many rows join it.
 _SPREADING, _SPREADING_ROWS = 4, 200
+_SMALL = 2.5  # σ. A shift under this may show in the statistics of whole rows alone.
+_WORSE, _WORSE_BY = 2.0, 3.0  # times the size that was last told, and σ more than it
 _OPENINGS = {"out_of_control": "out of control: ", "drift": "drift from the baseline: "}
 
 
 @dataclass(eq=False)
 class OpenEpisode:
-    """Plain JSON."""
+    """Plain JSON. The fields that count rows do so from when it was raised."""
 
     kind: AlertKind
     cause: str  # with the kind and the recipe, it tells which alert this is
     row: int  # at which it was raised
     elapsed: float | None  # when the wait for its acceptance began
-    named: list[int]  # the variables that the alert names, in order
-    signalled: list[int] = field(default_factory=list)  # those that have had a signal of their own
-    rows: int = 0  # good ones since it was raised
-    waiting_from: int = 0  # `rows` when the wait for its acceptance began
-    joined: int = 0  # `rows` when a variable last joined
-    calm_from: int | None = None  # `rows` when the last of its own signals ended
-    flags: int = 0  # since its last review
-    learnable: bool = False  # whether its rows may be learnt
+    named: list[int] = field(default_factory=list)  # the variables that the alert names, in order
+    signalled: list[int] = field(default_factory=list)  # those that have had a finding of their own
+    stepped: list[int] = field(default_factory=list)  # those that have jumped
+    columns: list[int] = field(default_factory=list)  # of its present findings
+    rows: int = 0
+    waiting_from: int = 0  # for its acceptance
+    joined: int = 0  # when a variable last did
+    changed: int = 0  # when it last came to have findings, or to have none
+    last_own: int = 0  # when one of its variables last had one
+    told: int = 0  # when it opened, or last got worse
+    size: float = 0.0  # in σ, at that time
+    by_rows: bool = False  # whether its present findings are about whole rows
     acceptable: bool = True
+    is_wear: bool = False
     is_fault: bool = False  # by a person's verdict
 
+    @property
+    def calm_rows(self) -> int | None:
+        return None if self.columns else self.rows - self.changed
 
-class Moment(NamedTuple):
-    """The last row that the detectors took, and what it takes to explain an alert there."""
-
-    row: int
-    elapsed: float
-    active: ActiveModel
-    detectors: Detectors
-    latest: Callable[[int], Rows]  # so many rows up to and with it
-    restate: Restater
-    excused: Bools | None  # the variables whose level is harmless
+    def wait_again(self, elapsed: float) -> None:
+        self.waiting_from, self.elapsed = self.rows, elapsed
 
 
 class Episodes:
-    def __init__(
-        self, names: tuple[str, ...], recipe: str | None, episodes: Iterable[OpenEpisode] = ()
-    ) -> None:
-        self._names, self._recipe, self.open = names, recipe, list(episodes)
-
-    def adopt(self, key: str, alert: Alert, rows: int) -> None:
-        """Carry on an alert that was raised under other rules, and has lasted for so many rows."""
-        named = [self._names.index(name) for name in alert.variables]
-        cause = key.split(" ")[1]
-        self.open.append(OpenEpisode(alert.kind, cause, alert.start_row, None, named, [], rows))
-        if alert.kind == "drift":
-            self.open[-1].signalled = named.copy()
+    def __init__(self, recipe: str | None) -> None:
+        self._recipe = recipe
+        self.open: list[OpenEpisode] = []
 
     def of_kind(self, kind: AlertKind) -> list[OpenEpisode]:
         return [episode for episode in self.open if episode.kind == kind]
 
-    def update(self, now: Moment, settling: bool) -> list[Change]:
-        """Open, extend and close episodes, so that they agree with the signals.
+    def rows_until_review(self) -> int | None:
+        ahead = [REVIEW_ROWS - each.rows % REVIEW_ROWS for each in self.open]
+        ahead += [OFF_DELAY - calm for each in self.open if (calm := each.calm_rows) is not None]
+        return min((rows for rows in ahead if rows > 0), default=None)
 
-        While the line is `settling`, only a variable's own signal opens one.
-        """
-        detectors = now.detectors
-        whole_rows = bool(detectors.mewma.signal[0] or detectors.cusum.signal[0])
-        changes = self._update("out_of_control", detectors.moved(), whole_rows, now)
-        if whole_rows and not settling and not self.of_kind("out_of_control"):
-            why = contributions.behind_alert(self._names, now.active.model, now.latest, now.excused)
-            changes.append(self._extend(self._begin("out_of_control", now), why, now))
-        return changes + self._update("drift", np.abs(detectors.drift.signal).sum(axis=0) > 0, False, now)
-
-    def name_leader(self, episode: OpenEpisode, now: Moment) -> list[Change]:
-        """A long alert adds a variable that takes the lead, unless another alert is about it."""
-        why = contributions.behind_alert(self._names, now.active.model, now.latest, now.excused)[:1]
-        named = {j for each in self.of_kind("out_of_control") for j in each.named}
-        return [] if self._names.index(why[0].variable) in named else [self._extend(episode, why, now)]
+    def update(self, findings: list[Finding], row: int, elapsed: float) -> list[Change]:
+        """Open, extend and close episodes, so that they agree with the findings."""
+        changes: list[Change] = []
+        own: dict[OpenEpisode, list[Finding]] = {}
+        whole_rows = [each for each in findings if each.variable is None]
+        for finding in findings:
+            if finding.variable is None and self.of_kind("out_of_control"):
+                continue
+            if (episode := self._about(finding)) is None and (account := finding.account()):
+                episode = self._joined_by(finding) or self._begin(finding, row, elapsed)
+                episode.named += [j for j in account.variables if j not in episode.named]
+                episode.signalled += [] if finding.variable is None else [finding.variable]
+                episode.joined = episode.rows
+                changes.append(self._change(episode, account, row))
+            if episode and finding.variable is not None:
+                own.setdefault(episode, []).append(finding)
+        for episode in list(self.open):
+            # A finding about whole rows may be about another alert's variables, so it cannot hold them all.
+            holds = episode.size < _SMALL or len(self.of_kind(episode.kind)) == 1
+            general = whole_rows if holds and episode.kind == "out_of_control" else []
+            changes += self._review(episode, own.get(episode, []), general, row, elapsed)
+        return changes
 
     def end(
         self, episodes: Iterable[OpenEpisode], row: int, why: str, accepted: bool = False
@@ -98,47 +91,75 @@ class Episodes:
         ending = list(episodes)
         self.open = [episode for episode in self.open if episode not in ending]
         return [
-            Change(row, each.kind, self._recipe, cause=each.cause, why_ended=why, accepted=accepted)
-            for each in ending
+            Change(row, e.kind, self._recipe, cause=e.cause, why_ended=why, accepted=accepted) for e in ending
         ]
 
-    def _update(self, kind: AlertKind, signals: Bools, whole_rows: bool, now: Moment) -> list[Change]:
-        changes, signalling = [], set(np.flatnonzero(signals).tolist())
-        if new := signalling.difference(*(episode.signalled for episode in self.of_kind(kind))):
-            explain = contributions.behind_drift if kind == "drift" else contributions.behind_moves
-            for why in explain(self._names, sorted(new), now.active, now.detectors, now.latest):
-                variable = self._names.index(why[0].variable)
-                episode = self._joined_by(variable, kind) or self._begin(kind, now)
-                episode.signalled.append(variable)
-                episode.joined, episode.learnable = episode.rows, False
-                changes.append(self._extend(episode, why, now))
-        for episode in self.of_kind(kind):
-            # A signal about whole rows may be about another alert's variables, so it cannot hold them all.
-            alone = not episode.signalled or len(self.of_kind(kind)) == 1
-            if own := signalling.intersection(episode.signalled):
-                episode.calm_from = None
-            elif episode.signalled and episode.calm_from is None:
-                episode.calm_from = episode.rows
-            if not (own or (whole_rows and alone)):
-                settled = kind == "out_of_control" and now.detectors.step.has_settled(episode.signalled)
-                why_ended = "the new level is within the line's usual range" if settled else "recovered"
-                changes += self.end([episode], now.row, why_ended)
-        return changes
+    def _about(self, finding: Finding) -> OpenEpisode | None:
+        """The episode that already tells of it."""
+        own = [e for e in self.open if finding.variable in e.signalled and e.is_wear == finding.is_wear]
+        return (
+            next((each for each in self.open if finding.column in each.columns), None)
+            or next((each for each in own if each.kind == finding.kind), None)
+            or next((each for each in own if each.kind == "out_of_control"), None)
+        )
 
-    def _joined_by(self, variable: int, kind: AlertKind) -> OpenEpisode | None:
-        episodes = self.of_kind(kind)
-        about_it = (each for each in episodes if each.named[0] == variable)
-        spreading = len(episodes) > 1 and sum(len(each.signalled) for each in episodes) >= _SPREADING
-        together = _SPREADING_ROWS if spreading else _TOGETHER[kind]
-        recent = (each for each in reversed(episodes) if each.rows - each.joined <= together)
-        return next(about_it, None) or next(recent, None)
+    def _joined_by(self, finding: Finding) -> OpenEpisode | None:
+        """Variables share an alert if they may have left together."""
+        episodes = self.of_kind(finding.kind)
+        is_spreading = len(episodes) > 1 and sum(len(each.signalled) for each in episodes) >= _SPREADING
+        for each in self.open:
+            if each.named[0] == finding.variable and not each.signalled and not finding.is_wear:
+                return each  # whole rows showed it first
+        for each in reversed(episodes):
+            together = each.rows - each.joined <= (_SPREADING_ROWS if is_spreading else finding.lag)
+            if together and not (each.is_wear or finding.is_wear):
+                return each
+        return None
 
-    def _begin(self, kind: AlertKind, now: Moment) -> OpenEpisode:
-        self.open.append(episode := OpenEpisode(kind, f"@{now.row}", now.row, now.elapsed, []))
-        return episode
+    def _begin(self, finding: Finding, row: int, elapsed: float) -> OpenEpisode:
+        cause = f"@{row}" + f"/{finding.variable}" * any(
+            each.row == row and each.kind == finding.kind for each in self.open
+        )
+        self.open.append(OpenEpisode(finding.kind, cause, row, elapsed, is_wear=finding.is_wear))
+        return self.open[-1]
 
-    def _extend(self, episode: OpenEpisode, why: tuple[Contribution, ...], now: Moment) -> Change:
-        why = now.restate(why, now.latest(contributions.DRIFT_ROWS))
-        episode.named += [j for each in why if (j := self._names.index(each.variable)) not in episode.named]
-        message = _OPENINGS[episode.kind] + describe(why)
-        return Change(now.row, episode.kind, self._recipe, message, why, episode.cause)
+    def _review(
+        self, episode: OpenEpisode, own: list[Finding], whole_rows: list[Finding], row: int, elapsed: float
+    ) -> list[Change]:
+        """A finding about whole rows keeps an alert open, but puts off the end of a small shift's alone."""
+        if own or (episode.columns and not episode.by_rows):
+            episode.last_own = episode.rows
+        episode.by_rows = bool(whole_rows and not own and episode.size < _SMALL)
+        own = whole_rows if episode.by_rows else own
+        if own and not episode.columns:
+            episode.changed = episode.rows
+        elif episode.columns and not own:
+            lasted = episode.rows - episode.changed >= _LASTING and episode.size >= _SMALL
+            # Statistics of whole rows have taken half of the delay to fall.
+            ended = max(episode.last_own, episode.rows - OFF_DELAY // 2)
+            episode.changed = episode.rows - OFF_DELAY if lasted else ended
+        episode.columns = [each.column for each in own]
+        episode.stepped = sorted({*episode.stepped, *(each.variable or 0 for each in own if each.is_jump)})
+        if not whole_rows and (episode.calm_rows or 0) >= OFF_DELAY:
+            only_jumped = episode.stepped and episode.last_own <= REVIEW_ROWS
+            return self.end(
+                [episode], row, "the level is within the line's usual range" if only_jumped else "recovered"
+            )
+        worst = max(own, key=lambda each: each.size, default=None)
+        if worst and episode.rows - episode.told <= 2 * REVIEW_ROWS:  # the fault may still be on its way
+            episode.size = max(episode.size, worst.size)
+        elif (
+            worst
+            and worst.size > max(_WORSE * episode.size, episode.size + _WORSE_BY)
+            and (account := worst.account())
+        ):
+            episode.size, episode.told = worst.size, episode.rows
+            episode.named += [j for j in account.variables if j not in episode.named]
+            episode.wait_again(elapsed)
+            return [replace(self._change(episode, account, row), worsened=True)]
+        return []
+
+    def _change(self, episode: OpenEpisode, account: Account, row: int) -> Change:
+        why = account.contributions
+        message = _OPENINGS[episode.kind] + describe(why) + account.outlook
+        return Change(row, episode.kind, self._recipe, message, why, episode.cause, trend=account.trend)

@@ -2,39 +2,15 @@
 
 from collections import deque
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 from monitor.chart.input.batch import rfc3339
-from monitor.chart.output.events import Alert, AlertKind, Contribution, Event, Trend
+from monitor.chart.output.events import Alert, AlertKind, Change, Contribution, Event
 from monitor.chart.output.overview import Episode
 
 _MOST_EPISODES = 1000
 _MOST_TOLD = 6
-
-
-@dataclass(frozen=True)
-class Change:
-    """What one cause of alerts has become at a row. With no message, it has ended."""
-
-    row: int
-    kind: AlertKind
-    recipe: str | None = None
-    message: str | None = None
-    contributions: tuple[Contribution, ...] = ()
-    cause: str = ""  # tells apart alerts of one kind and recipe that can be open together
-    why_ended: str = "recovered"
-    accepted: bool = False  # it has ended because the change is the new normal
-    past: tuple[int, float] | None = None  # the row and time at which it happened, if `row` only proved it
-    worsened: bool = False  # the message and the contributions replace those of the open alert
-    trend: Trend | None = None
-
-    def order(self) -> tuple[int, str]:
-        return self.row, self.kind
-
-    @property
-    def key(self) -> str:
-        return f"{self.kind} {self.cause} {self.recipe or ''}"
 
 
 class AlertRegister:

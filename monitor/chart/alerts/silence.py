@@ -6,10 +6,9 @@ from typing import Any
 import numpy as np
 
 from monitor.arrays import Bools
-from monitor.chart.alerts.register import Change
 from monitor.chart.input.batch import rfc3339
 from monitor.chart.input.clock import Clock, Timing
-from monitor.chart.output.events import Contribution
+from monitor.chart.output.events import Change, Contribution
 from monitor.chart.settings import LineSettings
 
 

@@ -13,6 +13,8 @@ from monitor.arrays import Bools, Floats, Ints, Texts
 
 _EPOCH = datetime(1970, 1, 1)  # with no zone, which would take as long to write as the rest
 
+TIME_PROBLEMS = ("unreadable", "repeated", "late", "future")
+
 
 class Defect(IntEnum):
     """Why a cell holds no number. The lower-case name is the `reason` that the row is counted under."""

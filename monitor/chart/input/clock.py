@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from monitor.arrays import Bools, Floats
-from monitor.chart.output.overview import TIME_PROBLEMS
+from monitor.chart.input.batch import TIME_PROBLEMS
 from monitor.compiled import kernel
 
 # Places in the clock's state.

@@ -4,22 +4,28 @@ from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
-from scipy.special import chdtri
 
 from monitor.arrays import Bools, Floats
 from monitor.chart.input.rows import Rows
-from monitor.chart.model.outliers import gauge_steps
 from monitor.chart.state import Stored
+from monitor.chart.transforms.outliers import gauge_steps
+from monitor.chart.transforms.summaries import (
+    LONG_ROWS,
+    long_run_variance,
+    pulled_in,
+    roughness,
+    stretch_means,
+    varies_by_stretch,
+    wandering,
+)
 from monitor.depth.deviations import Deviations
 
 LEVEL_WEIGHT = 1 / 500  # of each row in the slow level that drift is judged on
 REACH = 6.0  # in spreads; a value further out counts as this far
-_STRETCH = 10  # rows averaged, so that slow movement shows through a gauge's noise
 _HOME = 0.6  # in spreads, and as a ratio of roughness
 _LEAST_STUCK = 30
 _SWING_MARGIN = 3.0  # chosen on real plants: a history shows a small part of how far they wander
 _WIDEST = np.array([[5.0], [3.0]])  # drift limits that `REACH` still lets the level and the roughness pass
-_SHORT_ROWS, _LONG_ROWS = 25, 100
 
 
 @dataclass(frozen=True)
@@ -49,7 +55,7 @@ class Baseline:
         longest = np.array([_longest_run(column[~np.isnan(column)]) for column in window.readings.T])
         rough = np.where(moving, np.maximum(roughness(values), step / 2), np.inf)
         moves = np.minimum(np.minimum(np.abs(np.diff(values, axis=0)), 1e300) / rough, REACH)
-        levels, scatter = (_means(each, min(_LONG_ROWS, n - 1)) for each in (standard, moves))
+        levels, scatter = (stretch_means(each, min(LONG_ROWS, n - 1)) for each in (standard, moves))
         swing = np.array([np.abs(levels - standard.mean(axis=0)).max(axis=0), scatter.max(axis=0) - 1])
         unsteady = np.array([varies_by_stretch(standard), varies_by_stretch(moves)]) & wandering(values).any()
         return cls(
@@ -105,81 +111,6 @@ class Baseline:
             moved = followed > np.maximum(2 * now, _HOME)
             narrowed = (rough_followed < _HOME * np.minimum(rough_now, 1)) & (rough_now > _HOME)
         return bool((now < _HOME).all() and (rough_now < 1 / _HOME).all() and (moved | narrowed).any())
-
-    def creep_limits(self) -> Floats:
-        """In spreads: a slow level beyond this is on the move. One that wanders always is."""
-        return np.where(self.noise > 0.35, -1, 0.1 + 3 * self.noise)
-
-
-def usual_range(values: Floats) -> Floats:
-    """Values that occurred, so that they read like the user's own."""
-    places = np.rint(np.array([0.025, 0.5, 0.975]) * (len(values) - 1)).astype(int)
-    return np.asarray(np.sort(values, axis=0)[places])
-
-
-def roughness(values: Floats) -> Floats:
-    """The mean move from one row to the next: a spread that a creeping level does not add to."""
-    with np.errstate(over="ignore"):
-        moves = np.minimum(np.abs(np.diff(values, axis=0)), 1e300)
-        most = np.sort(moves, axis=0)[int(0.98 * (len(moves) - 1))]
-    return np.asarray(np.minimum(moves, most).mean(axis=0))
-
-
-def pulled_in(deviations: Floats) -> Floats:
-    """With no outlier much further out than the rest."""
-    reach = 2 * np.maximum(np.quantile(np.abs(deviations), 0.95, axis=0), 1)
-    return np.asarray(np.clip(deviations, -reach, reach))
-
-
-def long_run_variance(columns: Floats) -> Floats:
-    """n times the variance of the mean of n rows, from a first-order autoregression of short means."""
-    count = len(columns) // _STRETCH
-    if count < 5:
-        return np.asarray(columns.var(axis=0))
-    means = _means(columns, _STRETCH)
-    means = means - means.mean(axis=0)
-    variance = np.mean(means**2, axis=0)
-    memory = np.mean(means[1:] * means[:-1], axis=0) / np.maximum(variance, 1e-300)
-    memory = np.clip(memory + (1 + 3 * memory) / count, 0, 0.98)  # Kendall's correction of its bias
-    return np.asarray(_STRETCH * variance * (1 + memory) / (1 - memory))
-
-
-def standardised(columns: Floats) -> Floats:
-    """Mean 0 and variance 1, with outliers pulled in."""
-    away = pulled_in(Deviations.of(columns).rows)
-    return np.asarray((away - away.mean(axis=0)) / np.maximum(away.std(axis=0), 1e-300))
-
-
-def autocorrelation(values: Floats) -> Floats:
-    """Of each column, from one row to the next."""
-    columns = standardised(values)
-    return np.asarray(np.mean(columns[1:] * columns[:-1], axis=0))
-
-
-def wandering(values: Floats) -> Bools:
-    """The columns whose level moves over hundreds of rows.
-
-    The means of 100 rows hold 1% of the variance of independent rows, 17% at an autocorrelation of 0.9, and
-    73% at 0.99. Here they hold 40%, or else 10% and three times what the autocorrelation explains.
-    """
-    columns, rows = standardised(values), min(_LONG_ROWS, max(len(values) // 4, 1))
-    correlation = np.clip(autocorrelation(values), 0, 0.99)
-    explained = (1 + correlation) / (1 - correlation) / rows
-    return np.asarray(_means(columns, rows).var(axis=0) > np.clip(3 * explained, 0.1, 0.4))
-
-
-def varies_by_stretch(columns: Floats) -> Bools:
-    """Whether the means of 25 rows vary more than those of independent rows do once in 10,000 windows."""
-    if (count := len(columns) // _SHORT_ROWS) < 4:
-        return np.zeros(columns.shape[1], bool)
-    squares = _SHORT_ROWS * count * _means(standardised(columns), _SHORT_ROWS).var(axis=0)
-    return np.asarray(squares > chdtri(count - 1, 1e-4))
-
-
-def _means(columns: Floats, rows: int) -> Floats:
-    """Of each whole stretch of so many rows."""
-    count = len(columns) // rows
-    return np.asarray(columns[: count * rows].reshape(count, rows, -1).mean(axis=1))
 
 
 def _longest_run(column: Floats) -> int:

@@ -5,18 +5,23 @@ from scipy.special import chdtri
 
 from monitor.arrays import Bools, Floats
 from monitor.chart.model.model import Model
-from monitor.chart.model.outliers import gauge_steps
+from monitor.chart.transforms.outliers import gauge_steps
 
 # In widths of the range that holds 90% of a variable's values, which is 3.3σ for normal data. Under t₃ one
 # value in 2,000 is as far out as a code must be, and one in 12,000 as far as a value that does not repeat.
 _FAR_CODE, _FAR, _GAP = 3.0, 6.0, 1.5
 _MOST_CODED = 0.4  # of the rows. A value that is more common is a way of running, and no code for "no value".
+# Of the rows: 0 means off from the first share on, and from the second if other variables move with it.
+_MOSTLY_OFF, _SOMETIMES_OFF = 0.22, 0.03
 _BLUNT = 1.3  # times the reach of a region for normal data: about 6σ with five variables
 _CODES, _LONGEST = 3, 10  # far values are a few codes, or last for a few rows on average
 
 
-def misreadings(values: Floats) -> Bools:
-    """(n, p): values far beyond the rest with nothing between, as a dropout to 0 or an overload code is."""
+def misreadings(values: Floats, runs_at_zero: Bools | None = None) -> Bools:
+    """(n, p): values far beyond the rest with nothing between, as a dropout to 0 or an overload code is.
+
+    0 is none where it means "off", as it is known to for the variables that `runs_at_zero` marks.
+    """
     found = np.zeros(values.shape, bool)
     with np.errstate(over="ignore", invalid="ignore"):
         for j, ordered in enumerate(np.sort(values.T)):
@@ -40,7 +45,22 @@ def misreadings(values: Floats) -> Bools:
                 found[:, j]
             ):
                 found[:, j] = False  # another level of running
+            zero = found[:, j] & (values[:, j] == 0)
+            if zero.any() and ((runs_at_zero is not None and runs_at_zero[j]) or _is_off(zero, values)):
+                # Starting and stopping lie between.
+                found[:, j] &= (values[:, j] < min(low, 0)) | (values[:, j] > max(high, 0))
     return found
+
+
+def _is_off(zero: Bools, values: Floats) -> bool:
+    """A dropout is rare, and leaves the other variables as they were. A pump that stops moves them."""
+    if zero.mean() >= _MOSTLY_OFF or zero.mean() < _SOMETIMES_OFF:
+        return bool(zero.mean() >= _MOSTLY_OFF)
+    others = values[:, (values[zero] == 0).mean(axis=0) < 0.5]
+    low, median, high = np.quantile(others[~zero], [0.16, 0.5, 0.84], axis=0)
+    return _runs(zero) >= _CODES and bool(
+        (np.abs(np.median(others[zero], axis=0) - median) > (high - low) / 2).any()
+    )
 
 
 def _runs(marked: Bools) -> int:

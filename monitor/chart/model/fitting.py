@@ -12,9 +12,9 @@ from monitor.chart.input.rows import Rows
 from monitor.chart.model import offload
 from monitor.chart.model.dirt import is_blunt, misreadings, sets_the_cut_off
 from monitor.chart.model.model import Model
-from monitor.chart.model.outliers import gauge_steps
 from monitor.chart.settings import LineSettings, RegionSettings
 from monitor.chart.transforms.autoregression import choose_lags
+from monitor.chart.transforms.outliers import gauge_steps
 from monitor.errors import DataError
 from monitor.region.rank import rank_of
 
@@ -32,24 +32,31 @@ class Fit(NamedTuple):
 
 def fit_baseline(settings: LineSettings, rows: Rows) -> Fit:
     """Phase I, or a rebaseline. Raises `DataError` if these rows cannot keep the promise."""
-    return _fit(
-        settings, rows, settings.dynamics.lags, np.zeros(len(settings.variables)), settings.reference.clean
-    )
+    none = np.zeros(len(settings.variables))
+    return _fit(settings, rows, settings.dynamics.lags, none, none != 0, settings.reference.clean)
 
 
-def refit(settings: LineSettings, rows: Rows, lags: int, steps: Floats) -> Fit:
-    """`lags` is what `auto` chose for the baseline, and `steps` the resolution of its gauges.
+def refit(settings: LineSettings, rows: Rows, lags: int, steps: Floats, usual: Floats) -> Fit:
+    """`lags` is what `auto` chose for the baseline, `steps` the resolution of its gauges, and `usual` its
+    usual range.
 
     Lone flags stay in the window, or the region would shrink with each refit.
     """
     lags = lags if settings.dynamics.lags == "auto" else settings.dynamics.lags
-    return _fit(settings, rows, lags, _TOLERATED_STEPS * steps, False)
+    return _fit(settings, rows, lags, _TOLERATED_STEPS * steps, (usual == 0).any(axis=0), False)
 
 
 def _fit(
-    settings: LineSettings, rows: Rows, lags: int | Literal["auto"], resolution: Floats, clean: bool
+    settings: LineSettings,
+    rows: Rows,
+    lags: int | Literal["auto"],
+    resolution: Floats,
+    runs_at_zero: Bools,
+    clean: bool,
 ) -> Fit:
-    fit = partial(_fit_cleaned, settings.region, settings.rows_needed, rows, lags, resolution, clean)
+    fit = partial(
+        _fit_cleaned, settings.region, settings.rows_needed, rows, lags, resolution, runs_at_zero, clean
+    )
     return offload.fitted(fit, rows, settings.region)
 
 
@@ -59,6 +66,7 @@ def _fit_cleaned(
     rows: Rows,
     lags: int | Literal["auto"],
     resolution: Floats,
+    runs_at_zero: Bools,
     clean: bool,
 ) -> Fit:
     """Rows are left out where they would blind the region. With `clean`, every gross outlier is."""
@@ -77,13 +85,14 @@ def _fit_cleaned(
         return sets_the_cut_off(count, places, region.depth)
 
     with as_data_error():
-        wrong = misreadings(rows.values)
+        wrong = misreadings(rows.values, runs_at_zero)
         wrong &= clean or blinding(int(wrong.any(axis=1).sum()) * (1 + (lags != 0)))
         model, wrong = _without(wrong, rows, fit)
         for _ in range(_CLEANING_ROUNDS if clean else 1):
             if not model.gross.any() or not (clean or (blinding(model.gross.sum()) and is_blunt(model))):
                 break
-            gross = _gross(model, rows)
+            # Nor is a start or a stop of a variable that is often off.
+            gross = _gross(model, rows) & ~(model.usual == 0).any(axis=0)
             if not clean and gross.sum() > _MOST_UNASKED * len(rows):
                 break
             model, wrong = _without(wrong | gross, rows, fit, (model, wrong))

@@ -10,17 +10,18 @@ import numpy as np
 
 from monitor.arrays import Bools, Floats, Ints
 from monitor.chart.input.rows import Latest, Rows
-from monitor.chart.model.baseline import Baseline, wandering
+from monitor.chart.model.baseline import Baseline
 from monitor.chart.model.due_refit import DueRefit
-from monitor.chart.model.findings import blindness, examine
 from monitor.chart.model.fitting import Fit, as_data_error, fit_baseline, refit
 from monitor.chart.model.model import Model, ModelRecord, Reason
+from monitor.chart.model.preparation import Preparation
 from monitor.chart.model.progress import Progress
+from monitor.chart.model.remarks import blindness, examine
 from monitor.chart.output.batch_output import BatchOutput
 from monitor.chart.settings import DEFAULT_REFERENCE_ROWS, MOST_ROWS, LineSettings
 from monitor.chart.state import Stored
 from monitor.chart.transforms.autoregression import choose_lags
-from monitor.chart.transforms.preparation import Preparation
+from monitor.chart.transforms.summaries import usual_range, wandering
 from monitor.errors import DataError
 
 LEAD_UP = 30  # rows before a fault is seen that are unlearnt: a shift of 1σ takes about that long to show
@@ -188,7 +189,7 @@ class ModelHistory:
         old, size = self.active.baseline, self.progress.size
         rows, lags = window[-self._window_rows :], self.active.model.lags
         fit = self._attempt(
-            partial(refit, self._settings, rows, lags, np.maximum(old.step, steps)), row, output
+            partial(refit, self._settings, rows, lags, np.maximum(old.step, steps), old.usual), row, output
         )
         if fit:
             record = self._record(fit, "accepted", row, output)
@@ -247,7 +248,7 @@ class ModelHistory:
         if lags == record.lags and settings.region == record.region and window is record.window:
             model = record.model()
         else:
-            fit = refit(settings, window, lags, np.zeros(len(record.variables)))
+            fit = refit(settings, window, lags, np.zeros(len(record.variables)), usual_range(window.values))
             record, model = self._record(fit, "rebaseline", row, output), fit.model
         self._start_from(record, model, record.window.before_the_stream(), baseline)
         self.verify(row, output)
@@ -266,8 +267,10 @@ class ModelHistory:
     def _fall_due(self, window: Rows) -> None:
         """Whatever changes the lags or the baseline also begins a new `progress`, which drops this refit."""
         assert self.active
-        lags, steps = self.active.model.lags, self.active.baseline.step
-        self._due = DueRefit(window, partial(refit, self._settings, lags=lags, steps=steps))
+        lags, baseline = self.active.model.lags, self.active.baseline
+        self._due = DueRefit(
+            window, partial(refit, self._settings, lags=lags, steps=baseline.step, usual=baseline.usual)
+        )
 
     def _attempt(self, fit: Callable[[], Fit], row: int, output: BatchOutput) -> Fit | None:
         assert self.active

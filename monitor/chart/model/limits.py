@@ -1,4 +1,4 @@
-"""Where the two statistics behind an out_of_control alert have their limits.
+"""What theory expects of the two statistics about whole rows.
 
 One is a MEWMA of the bounded scores, for shifts. The other is a CUSUM of the p-values, for gross faults and
 spread. Their limits are the textbook's for independent rows, widened as far as the model's own window shows
@@ -7,13 +7,14 @@ that rows are not independent.
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
 from scipy.special import chdtri
 
 from monitor.arrays import Floats
-from monitor.chart.model.normal_scores import NormalScores
+from monitor.chart.transforms.normal_scores import NormalScores
 from monitor.compiled import kernel
 from monitor.depth.reference import Reference
 
@@ -68,18 +69,23 @@ class Limits:
         """What a flagged row beyond `far` adds to the CUSUM: persistence is no excuse for it."""
         return _FAR_EVIDENCE * self.persistence
 
-    def cusum(self, false_alert_every: int) -> float:
-        """Lorden's bound: a CUSUM of log likelihood ratios takes at least eʰ rows to reach h."""
-        return math.log(false_alert_every) * self.persistence
+    @cached_property
+    def cusum_peak(self) -> float:
+        """On steady data. By Lorden's bound, a CUSUM of log likelihood ratios takes eʰ rows to reach h."""
+        return math.log(STEADY_PEAK_EVERY) * self.persistence
+
+    @cached_property
+    def mewma_peak(self) -> float:
+        return self.mewma(STEADY_PEAK_EVERY)
 
     def mewma(self, false_alert_every: int) -> float:
-        """The larger of χ²'s quantile and that of a scaled χ² with the moments seen (Satterthwaite)."""
+        """Above its mean: χ²'s quantile, or a scaled χ²'s with the moments seen (Satterthwaite)."""
         share = 1 / false_alert_every
         level = float(chdtri(self.free, share))
         if self.mean > 1e-9 and self.variance > 1e-9:
             scale = self.variance / (2 * self.mean)
             level *= min(max(scale * float(chdtri(self.mean / scale, share)) / level, 1), _MOST_WIDENING)
-        return level
+        return level - self.free
 
 
 def evidence(p_values: Floats) -> Floats:

@@ -11,16 +11,16 @@ from monitor.arrays import Bools, Floats, Ints
 from monitor.chart.input.batch import rfc3339
 from monitor.chart.input.rows import Rows
 from monitor.chart.model import offload
-from monitor.chart.model.baseline import autocorrelation, usual_range, wandering
 from monitor.chart.model.limits import Limits, evidence
-from monitor.chart.model.normal_scores import NormalScores
-from monitor.chart.model.outliers import gross_outliers
 from monitor.chart.model.partial import PartialScorer
 from monitor.chart.settings import RegionSettings
 from monitor.chart.state import Stored
 from monitor.chart.transforms.adaptation import Adaptation
 from monitor.chart.transforms.autoregression import Autoregression
 from monitor.chart.transforms.filling import LEAST_READINGS, Filler
+from monitor.chart.transforms.normal_scores import NormalScores
+from monitor.chart.transforms.outliers import gauge_steps, gross_outliers
+from monitor.chart.transforms.summaries import autocorrelation, usual_range, wandering
 from monitor.depth.reference import Reference
 from monitor.fit_progress import fitting
 from monitor.region.spacings import p_value_of
@@ -30,6 +30,7 @@ Reason = Literal["phase_one", "refit", "rebaseline", "accepted"]
 
 _LISTS = "variables", "left_out", "dirty", "conditions"
 _PERSISTENT = 0.95  # an autocorrelation from which a window is too short to show a variable's mean
+_FOLLOWED = 5.0  # σ from the median, at least
 _MOST_UNJUDGED = 2  # rows after a stand-in, whose forecasts rest on it
 _SAME = 1e-4  # relative. Fits use BLAS and single precision, whose last digits differ between processors.
 
@@ -91,8 +92,20 @@ class Model:
         return PartialScorer(self.region, self.scores, self.points)
 
     @property
-    def wanders(self) -> bool:
-        return self.adaptation is not None and bool(self.adaptation.follows_level.any())
+    def followed(self) -> Bools:
+        """The variables whose level the forecast follows."""
+        return self.adaptation.follows_level if self.adaptation else np.zeros(len(self.sigma), bool)
+
+    @cached_property
+    def bounds(self) -> Floats:
+        """(2, p): how far a forecast may follow each variable. Beyond, it is far outside the window."""
+        values = self.window.values[~np.isin(self.window.numbers, self.point_rows[self.gross])]
+        sigma = np.maximum(self.sigma, gauge_steps(values))
+        with np.errstate(over="ignore"):
+            low = np.minimum(values.min(axis=0) - 2 * sigma, self.usual[1] - _FOLLOWED * sigma)
+            return np.array(
+                [low, np.maximum(values.max(axis=0) + 2 * sigma, self.usual[1] + _FOLLOWED * sigma)]
+            )
 
     @property
     def point_rows(self) -> Ints:

@@ -9,8 +9,8 @@ from math import comb
 import numpy as np
 
 from monitor.arrays import Bools, Floats, Ints
-from monitor.chart.model.normal_scores import NormalScores
 from monitor.chart.transforms.filling import complete_row
+from monitor.chart.transforms.normal_scores import NormalScores
 from monitor.compiled import kernel
 from monitor.region.tolerance import ToleranceRegion
 

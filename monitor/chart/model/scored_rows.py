@@ -23,14 +23,8 @@ class ScoredRows(NamedTuple):
     adapted: Floats  # the adaptation's state after them
 
     @classmethod
-    def of(
-        cls, model: Model, rows: Rows, earlier: Rows | None, adapted: Floats, frozen: Floats | None
-    ) -> Self:
-        """`earlier` leads up to `rows`, as far as the model's lags reach.
-
-        `frozen` has a forecast for each variable that has stepped, and how far from it a value must be to be
-        judged against that alone. The others have NaN.
-        """
+    def of(cls, model: Model, rows: Rows, earlier: Rows | None, adapted: Floats) -> Self:
+        """`earlier` leads up to `rows`, as far as the model's lags reach."""
         known, residuals, unjudged = None, rows.values, rows.filled
         if earlier is not None:
             known, residuals = model.residuals_of(both := Rows.join([earlier, rows]))
@@ -39,19 +33,26 @@ class ScoredRows(NamedTuple):
         points = residuals
         if model.adaptation:
             points, adapted = model.adaptation.apply(residuals, adapted)
-            if frozen is not None:
-                values = rows.values if known is None else rows.values[known]
-                with np.errstate(over="ignore"):
-                    away = np.clip(values - frozen[0], -1e308, 1e308)
-                points = np.where(np.abs(away) > frozen[1], away, points)
-        if unjudged is None:
-            depth, spacing = model.region.locate(points)
-        else:
-            depth, spacing = model.partial.locate(
-                points := model.partial.completed(points, unjudged), unjudged
-            )
+        if unjudged is not None:
+            points = model.partial.completed(points, unjudged)
+        depth, spacing = _locate(model, points, unjudged)
+        return cls(
+            model, rows, known, residuals, points, depth, spacing, model.is_flag[spacing], unjudged, adapted
+        )
+
+    def bounded(self) -> Self:
+        """A forecast follows a variable wherever it goes. One that is out of bounds is judged without it."""
+        model, values = self.model, self.rows.judged if self.known is None else self.rows.judged[self.known]
+        out = (values < model.bounds[0]) | (values > model.bounds[1])
+        if not np.count_nonzero(out):
+            return self
+        with np.errstate(over="ignore"):
+            points = np.where(out, np.clip(values - model.usual[1], -1e308, 1e308), self.points)
+        depth, spacing, at = self.depth.copy(), self.spacing.copy(), out.any(axis=1)
+        unjudged = None if self.unjudged is None else self.unjudged & ~out
+        depth[at], spacing[at] = _locate(model, points[at], None if unjudged is None else unjudged[at])
         flagged = model.is_flag[spacing]
-        return cls(model, rows, known, residuals, points, depth, spacing, flagged, unjudged, adapted)
+        return self._replace(points=points, depth=depth, spacing=spacing, flagged=flagged, unjudged=unjudged)
 
     def one_sided(self, signs: Floats, is_safe: Callable[[Floats], Bools]) -> Self:
         """A row must also be out without the variables that are on their harmless side, alone or not.
@@ -76,8 +77,8 @@ class ScoredRows(NamedTuple):
         unjudged = None if self.unjudged is None else self.unjudged[:n]
         return type(self)(self.model, self.rows[:count], known, *columns, unjudged, adapted)
 
-    def by_row(self, excused: Bools | None = None) -> tuple[Floats, Floats, Bools, Bools]:
-        """Each row's capped scores and evidence, and whether it follows a gap, or is flagged.
+    def by_row(self, excused: Bools | None = None) -> tuple[Floats, Floats, Bools]:
+        """Each row's capped scores and evidence, and whether it follows a gap.
 
         The `excused` variables add nothing to the first two.
         """
@@ -94,12 +95,18 @@ class ScoredRows(NamedTuple):
         if silent is not None:
             scores = np.where(silent, limits.centre, scores)
         if self.known is None:
-            return scores, evidence, np.zeros(len(evidence), bool), self.flagged
-        n = len(self.rows)
-        every = np.zeros(self.rows.values.shape), np.full(n, np.nan), np.zeros(n, bool)
-        for whole, column in zip(every, (scores, evidence, self.flagged), strict=True):
-            whole[self.known] = column
-        return every[0], every[1], ~self.known, every[2]
+            return scores, evidence, np.zeros(len(evidence), bool)
+        every_score, every_evidence = np.zeros(self.rows.values.shape), np.full(len(self.rows), np.nan)
+        every_score[self.known], every_evidence[self.known] = scores, evidence
+        return every_score, every_evidence, ~self.known
+
+    @property
+    def flagged_by_row(self) -> Bools:
+        if self.known is None:
+            return self.flagged
+        flagged = np.zeros(len(self.rows), bool)
+        flagged[self.known] = self.flagged
+        return flagged
 
     def _without(self, variables: Bools) -> tuple[Floats, Floats, Ints]:
         """The points without these too, and the deeper of the two depths, with its spacing."""
@@ -110,3 +117,7 @@ class ScoredRows(NamedTuple):
             own_depth, own_spacing = self.model.region.locate(points[at])
             depth[at], spacing[at] = np.maximum(depth[at], own_depth), np.minimum(spacing[at], own_spacing)
         return points, depth, spacing
+
+
+def _locate(model: Model, points: Floats, unjudged: Bools | None) -> tuple[Floats, Ints]:
+    return model.region.locate(points) if unjudged is None else model.partial.locate(points, unjudged)

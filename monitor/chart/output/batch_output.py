@@ -3,9 +3,8 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from monitor.chart.alerts.register import Change
 from monitor.chart.output.counters import Counters
-from monitor.chart.output.events import Event, EventType
+from monitor.chart.output.events import Change, Event, EventType
 from monitor.chart.output.results import Results
 
 

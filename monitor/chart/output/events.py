@@ -148,6 +148,30 @@ class Alert:
 
 
 @dataclass(frozen=True)
+class Change:
+    """What one cause of alerts has become at a row. With no message, it has ended."""
+
+    row: int
+    kind: AlertKind
+    recipe: str | None = None
+    message: str | None = None
+    contributions: tuple[Contribution, ...] = ()
+    cause: str = ""  # tells apart alerts of one kind and recipe that can be open together
+    why_ended: str = "recovered"
+    accepted: bool = False  # it has ended because the change is the new normal
+    past: tuple[int, float] | None = None  # the row and time at which it happened, if `row` only proved it
+    worsened: bool = False  # the message and the contributions replace those of the open alert
+    trend: Trend | None = None
+
+    def order(self) -> tuple[int, str]:
+        return self.row, self.kind
+
+    @property
+    def key(self) -> str:
+        return f"{self.kind} {self.cause} {self.recipe or ''}"
+
+
+@dataclass(frozen=True)
 class Event:
     """Something that happened at a row.
 

@@ -19,7 +19,6 @@ SKIP_REASONS = (
     "recipe_limit",
     "outside_reference",
 )
-TIME_PROBLEMS = ("unreadable", "repeated", "late", "future")
 REFIT_OUTCOMES = ("fitted", "held", "failed")
 P_VALUE_BUCKETS = (0.001, 0.005, 0.01, 0.05, 0.1, 0.25, 0.5, 0.75, 1.0)
 

@@ -11,7 +11,7 @@ from typing import Self
 import numpy as np
 
 from monitor.arrays import Bools, Floats
-from monitor.chart.model.baseline import varies_by_stretch
+from monitor.chart.transforms.summaries import varies_by_stretch
 from monitor.compiled import kernel
 
 # These were chosen on five real plants, and checked on four others.

@@ -7,8 +7,8 @@ import numpy as np
 
 from monitor.arrays import Bools, Floats, Ints
 from monitor.chart.input.rows import Rows
-from monitor.chart.model.baseline import usual_range
-from monitor.chart.model.outliers import gross_outliers
+from monitor.chart.transforms.outliers import gross_outliers
+from monitor.chart.transforms.summaries import usual_range
 from monitor.compiled import kernel
 from monitor.depth.deviations import Deviations
 from monitor.depth.reference import blocks

@@ -10,7 +10,6 @@ from scipy.special import chdtri
 from monitor.arrays import Bools, Floats, Ints
 from monitor.chart.input.conditions import is_word
 from monitor.chart.input.rows import Rows
-from monitor.chart.model.baseline import autocorrelation, wandering
 from monitor.chart.transforms.curves import LEAST_ROWS, Axis, Curve, interpolate, locate
 from monitor.chart.transforms.regression import (
     OUTLIER,
@@ -22,6 +21,7 @@ from monitor.chart.transforms.regression import (
     upsets,
 )
 from monitor.chart.transforms.relation import CLOSE, Relation, median_of
+from monitor.chart.transforms.summaries import autocorrelation, wandering
 from monitor.depth.reference import BLOCKS, blocks
 
 _LEAST_READINGS = 20  # of a variable, for a fit

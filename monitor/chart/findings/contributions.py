@@ -7,20 +7,14 @@ from typing import Literal
 import numpy as np
 
 from monitor.arrays import Bools, Floats, Ints
-from monitor.chart.alerts.restating import Restater
-from monitor.chart.detectors import Detectors
-from monitor.chart.detectors.drift import LEVEL
-from monitor.chart.detectors.step_series import SHORT_ROWS
+from monitor.chart.findings.restating import Restater
 from monitor.chart.input.rows import Rows
-from monitor.chart.model.history import ActiveModel
 from monitor.chart.model.model import Model
 from monitor.chart.model.scored_rows import ScoredRows
 from monitor.chart.output.events import Contribution, Direction
 from monitor.chart.output.results import Flags
 
 LOOK_BACK = 60  # rows in which the start of a fault is sought
-DRIFT_ROWS, _SPREAD_ROWS = 200, 12  # that the value in such an alert is taken from
-_PARTNER = 0.6  # a variable's weight in another's remainder, from which it may be the one at fault
 _MOST_NAMED = 5
 _LEAST_SHARE = 0.25  # of the first variable's
 _PLAINLY_OUT = 0.25  # for one row, in widths of the usual range
@@ -80,7 +74,7 @@ def behind_alert(
         points = model.partial.completed(points, silent)
     points, values = points[::-1], recent.values[known][::-1]
     # One wild row must not decide, but a run of them is the fault: it keeps its length.
-    usual_length = float(_middle(model.scores.bounded(points[:5])[1]))
+    usual_length = float(middle(model.scores.bounded(points[:5])[1]))
     scores = replace(model.scores, radius=max(model.scores.radius, usual_length)).bounded(points)[0]
     scores = _with_departures(model, points, scores - model.limits.centre)
     if silent is not None:
@@ -96,64 +90,10 @@ def behind_alert(
     return _Usual.of(names, model).explain(
         (shift + scatter)[last].tolist(),
         np.where(wider, 0, mean[last]).tolist(),
-        np.where(wider, furthest, _middle(values)).tolist(),
-        _middle(points).tolist(),
+        np.where(wider, furthest, middle(values)).tolist(),
+        middle(points).tolist(),
         gain=float(np.sqrt(last + 1)),
     )
-
-
-def behind_moves(
-    names: tuple[str, ...],
-    variables: list[int],
-    active: ActiveModel,
-    detectors: Detectors,
-    latest: Callable[[int], Rows],
-) -> Iterator[tuple[Contribution, ...]]:
-    """For each of these variables, which has stepped or begun to jitter, the largest step first.
-
-    One that is in range, and wrong for a close partner, comes with that partner.
-    """
-    steps = np.where(detectors.step.signal, detectors.step.signal, detectors.run.signal)
-    usual, rows = active.model.usual.T.tolist(), latest(_SPREAD_ROWS).values
-    values, sizes = _middle(rows[-SHORT_ROWS:]).tolist(), np.maximum(np.abs(steps), 1)
-
-    def moved(j: int, sign: float, share: float, relative: bool) -> Contribution:
-        given: Literal["other_variables", "earlier_rows"] | None = None
-        if not _stands_out(values[j], usual[j], sign, 1):
-            given = "other_variables" if relative else "earlier_rows"
-        low, median, high = usual[j]
-        return Contribution(
-            names[j], "high" if sign > 0 else "low", share, values[j], low, median, high, given
-        )
-
-    for j in sorted(variables, key=lambda j: -sizes[j]):
-        share = float(sizes[j] / sizes[variables].sum())
-        if not steps[j]:
-            with np.errstate(over="ignore"):
-                furthest = float(rows[np.abs(rows[:, j] - usual[j][1]).argmax(), j])
-            yield (Contribution(names[j], "wider", share, furthest, *usual[j]),)
-            continue
-        weights = detectors.step.partners(j) * (detectors.step.signal[j] != 0)
-        own, partner = moved(j, steps[j], share, bool(weights.any())), int(np.abs(weights).argmax())
-        if own.given and abs(weights[partner]) > _PARTNER:
-            yield replace(own, share=share / 2), moved(partner, steps[j] * weights[partner], share / 2, True)
-        else:
-            yield (own,)
-
-
-def behind_drift(
-    names: tuple[str, ...],
-    variables: list[int],
-    active: ActiveModel,
-    detectors: Detectors,
-    latest: Callable[[int], Rows],
-) -> Iterator[tuple[Contribution, ...]]:
-    """For each of these variables. Growing scatter is told only of one whose level has not moved."""
-    values, usual = _middle(latest(DRIFT_ROWS).values).tolist(), active.baseline.usual.T.tolist()
-    for j in variables:
-        level = detectors.drift.signal[LEVEL, j]
-        direction: Direction = "high" if level > 0 else "low" if level < 0 else "wider"
-        yield (Contribution(names[j], direction, 1 / len(variables), values[j], *usual[j]),)
 
 
 @dataclass(frozen=True)
@@ -184,18 +124,25 @@ class _Usual:
         for j in order:
             if weights[j] < _LEAST_SHARE * weights[order[0]]:
                 break
-            direction: Direction = "high" if signs[j] > 0 else "low" if signs[j] < 0 else "wider"
             given: Literal["other_variables", "earlier_rows"] | None = None
-            if signs[j] and not _stands_out(values[j], self.values[j], signs[j], gain):
-                surprising = self.has_lags and _stands_out(points[j], self.points[j], signs[j], gain)
+            if signs[j] and not stands_out(values[j], self.values[j], signs[j], gain):
+                surprising = self.has_lags and stands_out(points[j], self.points[j], signs[j], gain)
                 given = "earlier_rows" if surprising else "other_variables"
             low, median, high = self.values[j]
             share = weights[j] / total
-            named.append(Contribution(self.names[j], direction, share, values[j], low, median, high, given))
+            named.append(
+                Contribution(
+                    self.names[j], direction_of(signs[j]), share, values[j], low, median, high, given
+                )
+            )
         if not named[0].given and _out_by(named[0]) > (_PLAINLY_OUT if gain == 1 else 0):
             # It is out of range on its own, so partners that merely failed to follow it are not to blame.
             return tuple(each for each in named if each.given == "earlier_rows" or _out_by(each) > 0)
         return tuple(named)
+
+
+def direction_of(sign: float) -> Direction:
+    return "high" if sign > 0 else "low" if sign < 0 else "wider"
 
 
 def _out_by(contribution: Contribution) -> float:
@@ -205,14 +152,14 @@ def _out_by(contribution: Contribution) -> float:
     return max(low - value, value - high) / ((high - low) or 1e-300)
 
 
-def _stands_out(value: float, usual: list[float], sign: float, gain: float) -> bool:
+def stands_out(value: float, usual: list[float], sign: float, gain: float) -> bool:
     """Whether a value, or the middle of several, is unusual in this direction with nothing else known."""
     low, median, high = usual
     away, reach = (value - median, high - median) if sign > 0 else (median - value, median - low)
     return away * min(gain, 4) > reach
 
 
-def _middle(rows: Floats) -> Floats:
+def middle(rows: Floats) -> Floats:
     return np.asarray(np.sort(rows, axis=0)[len(rows) // 2])
 
 

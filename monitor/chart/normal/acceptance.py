@@ -10,18 +10,24 @@ from typing import NamedTuple
 import numpy as np
 
 from monitor.arrays import Bools, Floats
-from monitor.chart.alerts.episodes import Episodes, Moment, OpenEpisode
-from monitor.chart.detectors import Detectors
+from monitor.chart.alerts.episodes import OFF_DELAY, Episodes, OpenEpisode
+from monitor.chart.findings.contributions import middle
+from monitor.chart.findings.finder import Moment
 from monitor.chart.input.rows import Rows
-from monitor.chart.model.baseline import LEVEL_WEIGHT, Baseline, roughness
+from monitor.chart.model.baseline import LEVEL_WEIGHT, Baseline
 from monitor.chart.model.history import ModelHistory
 from monitor.chart.output.events import distinctly
+from monitor.chart.statistics.creep import Creep
+from monitor.chart.statistics.protocol import Normal
+from monitor.chart.transforms.summaries import roughness
+from monitor.chart.watch import Watch
 from monitor.settings import Span
 
 _LEAST_ROWS = 30  # that an alert lasts, however short `accept_after` is: the new level is taken from them
 DRIFT_ROWS = round(1 / LEVEL_WEIGHT)  # that a drifted level is taken from
 _MOVED = 0.5  # σ. A variable that the alert does not name has moved with the others if it is this far off.
 _ROUGHER = 1.4  # the least growth of scatter that a hundred rows show for sure
+_PLAIN = 3.0  # σ, from which three rows show that a step is over
 _CODE = 12.0  # σ: as far out as a misreading in a reference
 _MOST_TOLD = 3
 
@@ -32,7 +38,6 @@ class Acceptance(NamedTuple):
     window: Rows
     present: Floats  # rows that show how those variables run now
     steps: Floats  # of the gauges that have become coarser; 0 for the others
-    rescaled: bool = False  # whether the window has another scatter now, so that what was remembered is void
 
     def describe(self, names: tuple[str, ...], old: Baseline) -> str:
         level, growth = np.median(self.present, axis=0), _growth(self.present, old.roughness)
@@ -51,7 +56,9 @@ class Acceptance(NamedTuple):
 
 def rows_until_due(episode: OpenEpisode, after: Span, elapsed: Floats) -> int | None:
     """How many of the coming rows, at these times, go by first. None if it is not due among them."""
-    if episode.is_fault or not episode.acceptable or (after.rows is None and after.seconds is None):
+    if episode.is_fault or episode.is_wear or not (episode.acceptable and after.is_set):
+        return None
+    if (calm := episode.calm_rows) is not None and calm <= OFF_DELAY:  # it may be about to end
         return None
     rows = episode.waiting_from + max(after.rows or 0, _LEAST_ROWS) - episode.rows
     if after.seconds:
@@ -61,33 +68,32 @@ def rows_until_due(episode: OpenEpisode, after: Span, elapsed: Floats) -> int | 
     return max(rows, 1) if rows <= len(elapsed) else None
 
 
-def is_a_level(episode: OpenEpisode, now: Moment) -> bool:
+def is_a_level(episode: OpenEpisode, episodes: Episodes, now: Moment, normal: Normal) -> bool:
     """Not if the fault has just ended. Nor if it is one value, far from all others: that is a sensor that is
     out, or a machine that stands."""
-    if episode.calm_from is not None and episode.rows - episode.calm_from < _LEAST_ROWS:
-        return False
     if episode.kind == "drift":  # the alert that a step has raised is to be accepted or not by itself
-        return not now.detectors.moved()[episode.named].any()
-    values, model = now.latest(_LEAST_ROWS).values, now.active.model
-    middle = np.sort(values, axis=0)[len(values) // 2]
-    with np.errstate(over="ignore"):
-        far = np.abs(middle - model.usual[1]) > _CODE * np.maximum(model.sigma, now.active.baseline.spread)
-    return not (far & (np.mean(values == middle, axis=0) > 0.5))[episode.named].any()
-
-
-def wait_again(episode: OpenEpisode, elapsed: float) -> None:
-    episode.waiting_from, episode.elapsed = episode.rows, elapsed
+        return not any(
+            set(each.signalled) & set(episode.named) for each in episodes.of_kind("out_of_control")
+        )
+    values, model = now.latest(_LEAST_ROWS).values, normal.model
+    level, last = middle(values), middle(values[-3:])
+    with np.errstate(over="ignore", invalid="ignore"):
+        away = np.abs(level - model.usual[1]) / np.maximum(model.sigma, normal.baseline.spread)
+        has_ended = (away > _PLAIN) & (np.abs(last - model.usual[1]) < np.abs(last - level))
+    return not (has_ended | ((away > _CODE) & (np.mean(values == level, axis=0) > 0.5)))[episode.named].any()
 
 
 def new_level(
-    episode: OpenEpisode, episodes: Episodes, detectors: Detectors, recent: Rows, models: ModelHistory
+    episode: OpenEpisode, episodes: Episodes, watch: Watch, recent: Rows, models: ModelHistory
 ) -> Acceptance:
     """Variables that another alert is about keep their old normal."""
     assert models.active
     _, model, baseline, _ = models.active
-    stuck, on_the_way = detectors.stuck.signal != 0, detectors.drift.half_way()
+    stuck, creep = watch.stuck.signal != 0, watch.statistics.columns[Creep]
+    half_way = np.abs(watch.crossings.last[creep]) > watch.calibrator.limits[:, creep].min(axis=0) / 2
+    on_the_way = half_way & (watch.crossings.side[creep] == 0)
     window, no_steps = models.window.rows(), np.zeros(len(stuck))
-    variables, others = np.isin(np.arange(len(stuck)), episode.named), stuck.copy()
+    variables, others = np.isin(np.arange(len(stuck)), episode.named), stuck | watch.statistics.normal.wears
     for other in episodes.of_kind("out_of_control"):
         others[other.signalled or other.named[:1]] |= other is not episode
     if episode.kind == "drift":  # its rows have been learnt
@@ -96,10 +102,13 @@ def new_level(
 
     since = recent[episode.waiting_from - episode.rows :]
     present = since.values[len(since) // 2 :]  # the first half may be on its way there
-    follows = model.adaptation.follows_level if model.adaptation else np.zeros(len(stuck), bool)
-    if model.wanders and not others.any():  # with both of its levels in the window, it will be followed
-        follows = follows | np.isin(np.arange(len(stuck)), episode.signalled)
+    follows, alone = model.followed, len(episodes.of_kind("out_of_control")) == 1 and not stuck.any()
     with np.errstate(over="ignore", invalid="ignore"):
+        # A variable that has moved before will move again. With both levels in the window, lags follow it.
+        has_moved = np.abs(baseline.centre - watch.statistics.series.centre) > baseline.spread
+        follows = follows | (
+            has_moved & np.isin(np.arange(len(stuck)), episode.signalled) & (alone and model.lags > 0)
+        )
         old, new = np.median(window.values, axis=0), np.median(present, axis=0)
         variables |= ~follows & (np.abs(new - old) > _MOVED * np.nan_to_num(baseline.spread, posinf=0))
         variables &= ~others | np.isin(np.arange(len(stuck)), episode.signalled)
@@ -107,24 +116,22 @@ def new_level(
         growth = _growth(present, roughness(window.values))
         moved = (window.values - old) * growth + new
     window = _replaced(window, moved, variables & ~follows)
-    if not others.any():
+    if alone:
         window = Rows.join([window, since[since.numbers > window.numbers[-1]]])
     ended = [
         each
         for each in episodes.open
-        if each is episode or (each.kind == "drift" and variables[each.named].all())
+        if each is episode or (each.kind == "drift" and not each.is_wear and variables[each.named].all())
     ]
-    return Acceptance(
-        ended, variables, window, present, no_steps, bool((growth[variables & ~follows] > 1).any())
-    )
+    return Acceptance(ended, variables, window, present, no_steps)
 
 
 def new_gauge(steps: Floats, episodes: Episodes, recent: Rows, models: ModelHistory) -> Acceptance:
     window, reading, variables = models.window.rows(), recent.values[-1], steps != 0
     with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
         window = _replaced(window, reading + np.rint((window.values - reading) / steps) * steps, variables)
-    ended = [episode for episode in episodes.open if variables[episode.named[0]]]
-    return Acceptance(ended, variables, window, window.values, steps.copy(), rescaled=True)
+    ended = [episode for episode in episodes.open if variables[episode.named[0]] and not episode.is_wear]
+    return Acceptance(ended, variables, window, window.values, steps.copy())
 
 
 def _growth(present: Floats, usual: Floats) -> Floats:

@@ -5,9 +5,8 @@ from collections.abc import Callable
 import numpy as np
 
 from monitor.arrays import Bools, Floats, Ints
-from monitor.chart.alerts.register import Change
 from monitor.chart.input.batch import Defect
-from monitor.chart.output.events import Contribution, describe
+from monitor.chart.output.events import Change, Contribution, describe
 from monitor.chart.settings import LineSettings
 from monitor.compiled import kernel
 

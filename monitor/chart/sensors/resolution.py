@@ -1,14 +1,9 @@
 """A gauge that has become coarser: its readings repeat, and move only in steps of a larger size."""
 
-from typing import NamedTuple
-
 import numpy as np
 
-from monitor.arrays import Bools, Floats
-from monitor.chart.detectors.protocol import Detector, DetectorInput
-from monitor.chart.detectors.sensitivity import Sensitivity
+from monitor.arrays import Floats
 from monitor.chart.model.baseline import Baseline
-from monitor.chart.model.model import Model
 from monitor.compiled import kernel
 
 # A fine gauge's move is a whole multiple of a step that is over twice its own at most one time in three.
@@ -18,37 +13,25 @@ _TOLERANCE = 0.02  # of a step, for readings that were rounded again when they w
 _COARSEST = 10.0  # σ; a larger step is a sensor that drops out
 
 
-class ResolutionState(NamedTuple):
-    signal: Floats  # (p,) the new step
-    last: Floats  # (p,) value
-    step: Floats  # (p,) that the latest moves are multiples of
-    moves: Floats  # (p,) a count of those
-    repeats: Floats  # (p,) among them
-
-
-class ResolutionDetector(Detector[ResolutionState]):
-    name = "resolution"
-
+class Resolution:
     def __init__(self, variables: int) -> None:
-        self._allocate(ResolutionState, **dict.fromkeys(ResolutionState._fields, variables))
+        self.state = np.zeros((5, variables))
+        self.signal = self.state[0]  # the new step
 
-    def set_limits(self, model: Model, baseline: Baseline, sensitivity: Sensitivity) -> None:
+    def expect(self, baseline: Baseline) -> None:
         # A step under the usual move changes nothing that matters.
         self._limits = np.maximum(_COARSER * baseline.step, baseline.roughness), _COARSEST * baseline.spread
 
-    def follow(self, rows: DetectorInput, start: int, stop: int, judge: bool) -> int:
-        return _follow(rows.judged, start, stop, self.state, *self._limits) if judge else stop
-
-    def accept(self, variables: Bools) -> None:
-        self.signal[variables] = self.state.moves[variables] = 0
+    def follow(self, values: Floats) -> int:
+        """Take rows up to and with the first that changes `signal`. Returns its index, or their number."""
+        return _follow(values, self.state, *self._limits)
 
 
 @kernel(nogil=False, _nrt=False)
-def _follow(
-    values: Floats, start: int, stop: int, state: ResolutionState, least: Floats, most: Floats
-) -> int:
-    signal, last, step, moves, repeats = state
-    for i in range(start, stop):
+def _follow(values: Floats, state: Floats, least: Floats, most: Floats) -> int:
+    """It counts the latest `moves` that are multiples of one `step`, and the `repeats` among them."""
+    signal, moves, last, step, repeats = state[0], state[1], state[2], state[3], state[4]
+    for i in range(len(values)):
         changed = False
         for j in range(len(last)):
             if values[i, j] != values[i, j]:
@@ -69,4 +52,4 @@ def _follow(
                 step[j], moves[j], repeats[j] = move, 1, 0
         if changed:
             return i
-    return stop
+    return len(values)

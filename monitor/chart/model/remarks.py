@@ -1,27 +1,34 @@
 """What a quality engineer should know about a reference, in plain words and with what to do."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from monitor.arrays import Floats
-from monitor.chart.model.baseline import autocorrelation, long_run_variance, standardised
 from monitor.chart.model.dirt import blind_to, is_blunt, normal_reach, sets_the_cut_off
 from monitor.chart.model.model import Model, ModelRecord
 from monitor.chart.settings import LineSettings
+from monitor.chart.transforms.summaries import (
+    LONG_ROWS,
+    autocorrelation,
+    long_run_variance,
+    standardised,
+    wandering,
+)
 from monitor.depth.deviations import Deviations
 from monitor.depth.span import Span
 
 _MOST_LISTED = 8
 _AUTOCORRELATED = 0.25
 _FEW_VALUES = 10
+_SWINGS = 10  # times the rows that a variable takes to forget where it was
 _OFTEN = 0.01  # of the rows
 _BLIND = 3.2  # times the reach of a region for normal data: 13σ with three variables. t₃ stays under it.
 
 
 @dataclass(frozen=True)
-class Finding:
+class Remark:
     topic: str
     text: str
     advice: str
@@ -31,7 +38,7 @@ class Finding:
         return f"{self.text} {self.advice}"
 
 
-def examine(record: ModelRecord, model: Model, settings: LineSettings) -> list[Finding]:
+def examine(record: ModelRecord, model: Model, settings: LineSettings) -> list[Remark]:
     """The serious findings come first. None advises what the settings already have."""
     names, values = record.variables, model.window.values
     span = Span.fit(Deviations.of(values))
@@ -40,6 +47,7 @@ def examine(record: ModelRecord, model: Model, settings: LineSettings) -> list[F
         *_outliers(record, model, settings.reference.clean),
         *blindness(names, model),
         *_movement(names, model, span, lags),
+        *(short_history(names, values) if model.lags else ()),
         *_autocorrelation(names, model, lags),
         *_unread(names, model),
         *_left_unjudged(names, model),
@@ -49,11 +57,11 @@ def examine(record: ModelRecord, model: Model, settings: LineSettings) -> list[F
     return sorted(found, key=lambda finding: not finding.serious)
 
 
-def blindness(names: tuple[str, ...], model: Model) -> Iterator[Finding]:
+def blindness(names: tuple[str, ...], model: Model) -> Iterator[Remark]:
     """Whatever the cause is. It is looked for at every fit."""
     sigmas = round(_BLIND * normal_reach(model))
     if (blind := blind_to(model, sigmas)).any():
-        yield Finding(
+        yield Remark(
             "blind",
             f"The region is so wide that a row can be {sigmas}σ off in "
             f"{_listed(names[j] for j in np.flatnonzero(blind))} and not be flagged.",
@@ -63,10 +71,26 @@ def blindness(names: tuple[str, ...], model: Model) -> Iterator[Finding]:
         )
 
 
-def _outliers(record: ModelRecord, model: Model, clean: bool) -> Iterator[Finding]:
+def short_history(names: Sequence[str], values: Floats) -> Iterator[Remark]:
+    """A variable must have swung to and fro several times before its range of healthy running is known."""
+    if len(values) < LONG_ROWS:
+        return
+    wanted = _SWINGS * long_run_variance(standardised(values))
+    if (short := wandering(values) & (wanted > 1.5 * len(values))).any():
+        more = float(f"{np.median(wanted[short]) - len(values):.2g}")
+        yield Remark(
+            "short_history",
+            f"These {len(values):,} rows are too few for how slowly "
+            f"{_listed(names[j] for j in np.flatnonzero(short))} wander{'s' * bool(short.sum() == 1)}. "
+            "Healthy running will leave the range that they show, and raise alerts.",
+            f"About {more:,.0f} more rows would help, and a whole year if the cause is the seasons.",
+        )
+
+
+def _outliers(record: ModelRecord, model: Model, clean: bool) -> Iterator[Remark]:
     share = len(record.left_out) / (len(record.left_out) + len(model.window))
     if record.dirty:
-        yield Finding(
+        yield Remark(
             "outliers",
             f"The reference has gross outliers in {_listed(record.dirty)}: {_rows(record.left_out)}. "
             "They were left out, because the region would miss faults with them.",
@@ -76,7 +100,7 @@ def _outliers(record: ModelRecord, model: Model, clean: bool) -> Iterator[Findin
         )
         return
     if record.left_out:
-        yield Finding(
+        yield Remark(
             "cleaned",
             f"Cleaning removed {_rows(record.left_out, most=1000)} as gross outliers.",
             "The guarantee now covers the process without such rows, and is approximate. If they are part "
@@ -93,7 +117,7 @@ def _outliers(record: ModelRecord, model: Model, clean: bool) -> Iterator[Findin
         serious = serious and is_blunt(model)
         effect = "They widen the region, so it will miss faults." if serious else "They do little harm."
         remedy = "remove them from the reference" if clean else "set `reference.clean: true`"
-        yield Finding(
+        yield Remark(
             "outliers",
             f"The reference has gross outliers in {names}: {rows}. {effect}",
             f"If they are faults or misreadings, {remedy}.",
@@ -101,7 +125,7 @@ def _outliers(record: ModelRecord, model: Model, clean: bool) -> Iterator[Findin
         )
 
 
-def _movement(names: tuple[str, ...], model: Model, span: Span, lags: str) -> Iterator[Finding]:
+def _movement(names: tuple[str, ...], model: Model, span: Span, lags: str) -> Iterator[Remark]:
     """Fits a straight line and a single step to each variable, and tests the better against what is left."""
     columns = standardised(model.window.values[:, span.free])
     n = len(columns)
@@ -123,14 +147,14 @@ def _movement(names: tuple[str, ...], model: Model, span: Span, lags: str) -> It
             found[topic].append(f"{names[j]} ({'up' if size > 0 else 'down'} by {in_sigmas:.2g}σ{where})")
     if found["trend"]:
         advice = f"Take the reference from steady running, mask the warm-up, or {lags}."
-        yield Finding(
+        yield Remark(
             "trend",
             f"There is a trend through the reference in {_listed(found['trend'])}.",
             "The lags follow it. Expect a drift alert if it goes on." if model.lags else advice,
             not model.lags,
         )
     if found["step"]:
-        yield Finding(
+        yield Remark(
             "step",
             f"There is a step in the reference in {_listed(found['step'])}, so both levels count as normal.",
             "Take the reference from one side of it, or set `recipe` if the product changed.",
@@ -138,7 +162,7 @@ def _movement(names: tuple[str, ...], model: Model, span: Span, lags: str) -> It
         )
 
 
-def _autocorrelation(names: tuple[str, ...], model: Model, lags: str) -> Iterator[Finding]:
+def _autocorrelation(names: tuple[str, ...], model: Model, lags: str) -> Iterator[Remark]:
     free = model.scores.span.free
     memory = autocorrelation(model.points[:, free])
     limit = max(_AUTOCORRELATED, 4 / np.sqrt(len(model.points)))
@@ -147,9 +171,9 @@ def _autocorrelation(names: tuple[str, ...], model: Model, lags: str) -> Iterato
     ]
     if strong and model.lags:
         text = f"Autocorrelation is left after {model.lags} lags in {_listed(strong)}."
-        yield Finding("autocorrelation", text, "Try more `dynamics.lags`, or a steadier reference.")
+        yield Remark("autocorrelation", text, "Try more `dynamics.lags`, or a steadier reference.")
     elif strong:
-        yield Finding(
+        yield Remark(
             "autocorrelation",
             f"The reference shows autocorrelation, from one row to the next, in {_listed(strong)}. "
             "Flags will come in runs, and may come more often than promised.",
@@ -158,10 +182,10 @@ def _autocorrelation(names: tuple[str, ...], model: Model, lags: str) -> Iterato
         )
 
 
-def _unread(names: tuple[str, ...], model: Model) -> Iterator[Finding]:
+def _unread(names: tuple[str, ...], model: Model) -> Iterator[Remark]:
     if model.unread is not None:
         unread = _listed(names[j] for j in np.flatnonzero(model.unread))
-        yield Finding(
+        yield Remark(
             "unread",
             f"The reference has hardly a reading of {unread}, so rows are judged on the other variables.",
             "Mend the sensor. It joins at the first refit at which half of the window has its readings.",
@@ -169,13 +193,13 @@ def _unread(names: tuple[str, ...], model: Model) -> Iterator[Finding]:
         )
 
 
-def _left_unjudged(names: tuple[str, ...], model: Model) -> Iterator[Finding]:
+def _left_unjudged(names: tuple[str, ...], model: Model) -> Iterator[Remark]:
     window = model.window
     unjudged = window.stand_ins & ~np.isnan(window.readings)
     if model.unread is not None:
         unjudged &= ~model.unread
     if (often := unjudged.mean(axis=0) > _OFTEN).any():
-        yield Finding(
+        yield Remark(
             "left_out",
             f"The reference's values of {_listed(names[j] for j in np.flatnonzero(often))} were left out in "
             f"{_rows(window.numbers[unjudged[:, often].any(axis=1)].tolist(), most=5)}. They stayed far from "
@@ -184,7 +208,7 @@ def _left_unjudged(names: tuple[str, ...], model: Model) -> Iterator[Finding]:
         )
 
 
-def _flat(names: tuple[str, ...], span: Span, model: Model) -> Iterator[Finding]:
+def _flat(names: tuple[str, ...], span: Span, model: Model) -> Iterator[Remark]:
     partners = {
         j: span.partners(index)
         for index, j in enumerate(span.bound)
@@ -193,14 +217,14 @@ def _flat(names: tuple[str, ...], span: Span, model: Model) -> Iterator[Finding]
     if constant := [
         f"{names[j]} ({span.centre[j]:.10g})" for j, others in partners.items() if not len(others)
     ]:
-        yield Finding(
+        yield Remark(
             "constant",
             f"The reference is constant in {_listed(constant, most=100)}. Any other value will be flagged.",
             "Remove a variable from `variables` if it may change, as a setpoint does.",
         )
     for j, others in partners.items():
         if len(others):
-            yield Finding(
+            yield Remark(
                 "collinear",
                 f"{names[j]} is collinear with {_listed(names[k] for k in others)}: it follows exactly. "
                 "A row that breaks the relation will be flagged.",
@@ -208,14 +232,14 @@ def _flat(names: tuple[str, ...], span: Span, model: Model) -> Iterator[Finding]
             )
 
 
-def _ties(names: tuple[str, ...], values: Floats, span: Span) -> Iterator[Finding]:
+def _ties(names: tuple[str, ...], values: Floats, span: Span) -> Iterator[Remark]:
     coarse = []
     for j in span.free:
         counts = np.unique(values[:, j], return_counts=True)[1]
         if len(counts) <= min(_FEW_VALUES, len(values) / 5) or counts.max() > len(values) / 2:
             coarse.append(f"{names[j]} ({len(counts)} values, {counts.max() / len(values):.0%} at one)")
     if coarse:
-        yield Finding(
+        yield Remark(
             "ties",
             f"There are many ties in {_listed(coarse, most=100)}. A tie with the cut-off is not flagged, so "
             "there may be fewer flags than promised.",

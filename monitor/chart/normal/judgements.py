@@ -6,14 +6,16 @@ from typing import Literal
 import numpy as np
 
 from monitor.arrays import Bools, Floats, Ints
-from monitor.chart.alerts.contributions import LOOK_BACK
-from monitor.chart.alerts.episodes import Moment, OpenEpisode
-from monitor.chart.detectors.drift import LEVEL, SCATTER
-from monitor.chart.detectors.sensitivity import DOWN, JITTER, KINDS, SLOW_DOWN
-from monitor.chart.detectors.step_series import SHORT_ROWS
-from monitor.chart.model.baseline import LEVEL_WEIGHT, roughness
+from monitor.chart.alerts.episodes import REVIEW_ROWS, OpenEpisode
+from monitor.chart.findings.contributions import LOOK_BACK, middle
+from monitor.chart.findings.finder import Moment
+from monitor.chart.limits.sensitivity import DOWN, JITTER, KINDS, SLOW_DOWN
+from monitor.chart.model.baseline import LEVEL_WEIGHT
 from monitor.chart.model.history import LEAD_UP
 from monitor.chart.output.events import AlertKind
+from monitor.chart.statistics import Statistics
+from monitor.chart.statistics.series import MEDIAN_ROWS
+from monitor.chart.transforms.summaries import roughness
 
 Verdict = Literal["normal", "fault"]
 
@@ -63,31 +65,36 @@ class Judgements:
         return faulty
 
     @np.errstate(over="ignore", invalid="ignore")
-    def measure(self, episode: OpenEpisode, now: Moment) -> None:
+    def measure(self, episode: OpenEpisode, now: Moment, statistics: Statistics, anyway: bool) -> None:
         """Each size only grows, and not at all once the alert is called normal: it may yet get worse."""
-        excursion, (_, model, baseline, _) = self._of(episode), now.active
-        excursion.last_row = now.row
-        if excursion.verdict == "normal" and excursion.sizes:
+        if not anyway and episode.rows % (2 * REVIEW_ROWS):
+            return
+        excursion, (model, baseline, _, _) = self._of(episode), statistics.normal
+        excursion.last_row = now.row - (episode.calm_rows or 0)
+        if excursion.sizes and (excursion.verdict == "normal" or episode.calm_rows):
             return
         values = now.latest(2 * LOOK_BACK).values
-        usual = np.median(values, axis=0) if model.wanders else model.usual[1]
-        level = np.median(values[-min(episode.rows + SHORT_ROWS, LOOK_BACK) :], axis=0)
-        jitter, slow = roughness(values[-_JITTER_ROWS:]), now.detectors.drift.state.slow
+        usual = np.where(model.followed, middle(values), model.usual[1])
+        level = middle(values[-min(episode.rows + MEDIAN_ROWS, LOOK_BACK) :])
+        jitter, creep, growth = (
+            roughness(values[-_JITTER_ROWS:]),
+            *(statistics.states[name][0] for name in ("creep", "roughening")),
+        )
         for j in episode.named:
             sigma, sizes = np.nan_to_num(baseline.spread[j], posinf=0), np.zeros(KINDS)
             before = excursion.before.setdefault(str(j), float(np.nan_to_num(usual[j])))
             shift = level[j] - before
             if episode.kind == "drift":
-                sizes[SLOW_DOWN + (slow[LEVEL, j] > 0)] = abs(slow[LEVEL, j]) * sigma
-                sizes[JITTER] = (
-                    (1 + slow[SCATTER, j]) * baseline.roughness[j] * now.detectors.drift.signal[SCATTER, j]
-                )
+                sizes[SLOW_DOWN + (creep[j] > 0)] = abs(creep[j]) * sigma
+                sizes[JITTER] = (1 + growth[j]) * baseline.roughness[j] if 1 + growth[j] > _ROUGHER else 0
             else:
                 if abs(shift) > sigma / 2 or str(j) not in excursion.sizes:  # not the noise after its end
                     drifted = 1 - (1 - LEVEL_WEIGHT) ** (episode.rows + LEAD_UP)
                     sizes[[DOWN + (shift > 0), SLOW_DOWN + (shift > 0)]] = abs(shift), abs(shift) * drifted
                 if jitter[j] > _ROUGHER * baseline.roughness[j] + 2 * abs(shift) / _JITTER_ROWS:
                     sizes[:2], sizes[JITTER] = np.maximum(sizes[:2], jitter[j] / 2), jitter[j]
+            if abs(away := level[j] - statistics.series.centre[j]) > sigma:
+                sizes[DOWN + (away > 0)] = max(sizes[DOWN + (away > 0)], abs(away))
             sizes = np.where(sizes > 0, np.minimum(_LARGER * sizes + _SLACK * sigma, _MOST), 0)
             excursion.sizes[str(j)] = np.maximum(sizes, excursion.sizes.get(str(j), 0)).tolist()
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from monitor.arrays import Bools, Floats
-from monitor.chart.model.normal_scores import NormalScores
+from monitor.chart.transforms.normal_scores import NormalScores
 from monitor.depth.reference import Reference
 
 # In units of 1.28 times the distance from the median to the 90% quantile, which for normal data is 1.64σ.

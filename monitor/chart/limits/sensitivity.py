@@ -22,8 +22,9 @@ _SUDDEN = 2.0  # σ; a row this far out counts before the level has caught up
 class Excused(NamedTuple):
     """For some rows."""
 
-    variables: Bools  # (n, p) whose level is harmless, so that they have no say in an alert
+    variables: Bools  # (n, p) whose level is harmless or is wear, so that they have no say about whole rows
     passing: Bools  # (n,) in a shift that a person has called normal
+    shifted: Bools  # (n,) in that or any other harmless shift
     levels: Floats  # (n, 2, p) after each row
 
 
@@ -33,6 +34,8 @@ class Sensitivity:
     signs: Floats  # (p,) 1 where only high is bad, -1 where only low is, else 0
     harmless: Floats  # (KINDS, p) in the variables' units, the moves that raise no alert
     normal: Floats  # as that, from verdicts alone
+    targets: Floats  # (p,) NaN where there is none
+    max_drift: Floats  # (p,) infinite where there is none
 
     @classmethod
     def of(cls, settings: LineSettings, normal: Floats | None = None) -> Self:
@@ -42,7 +45,9 @@ class Sensitivity:
         harmless = np.maximum(normal, [each.min_change for each in variables])
         harmless[DOWN, signs > 0] = harmless[SLOW_DOWN, signs > 0] = np.inf
         harmless[UP, signs < 0] = harmless[SLOW_UP, signs < 0] = np.inf
-        return cls(settings.alerts, signs, harmless, normal)
+        targets = np.array([each.target for each in variables], float)
+        max_drift = np.array([each.max_drift or np.inf for each in variables])
+        return cls(settings.alerts, signs, harmless, normal, targets, max_drift)
 
     @cached_property
     def is_one_sided(self) -> bool:
@@ -50,7 +55,7 @@ class Sensitivity:
 
     @cached_property
     def excuses_any(self) -> bool:
-        return bool(self.harmless[: UP + 1].any())
+        return bool(self.harmless[: UP + 1].any() or np.isfinite(self.max_drift).any())
 
     def on_the_safe_side(self, values: Floats, model: Model, baseline: Baseline, sigmas: float) -> Bools:
         """Once refits have followed a harmless shift, the way back is safe, to `sigmas` past the baseline."""
@@ -64,18 +69,20 @@ class Sensitivity:
         """`levels` is (2, p), from the row before these. It is NaN where they have not been followed."""
         sigma, (down, up) = _sigma(model, baseline), self.harmless[: UP + 1]
         reach = _CLIP * sigma + np.nan_to_num(self.harmless[: UP + 1], posinf=0).max(axis=0)
-        levels = np.where(np.isnan(levels), values[0] if model.wanders else model.usual[1], levels)
+        levels = np.where(np.isnan(levels), np.where(model.followed, values[0], model.usual[1]), levels)
         trace = _levels(np.ascontiguousarray(values), levels, reach)
-        level, usual = trace[:-1, 0], trace[:-1, 1] if model.wanders else model.usual[1]
+        level, usual = trace[:-1, 0], np.where(model.followed, trace[:-1, 1], model.usual[1])
         with np.errstate(over="ignore", invalid="ignore"):
             move, own = level - usual, values - usual
             variables = ((-down < move) & (move < up)) | (
                 (-down < own) & (own < up) & (np.abs(own) > _SUDDEN * sigma)
             )
+            far = np.maximum(np.abs(move), np.abs(own) - sigma) > sigma
             passing = (-self.normal[DOWN] < move) & (move < self.normal[UP]) & (np.abs(move) > sigma)
         if self.is_one_sided:
             variables |= self.on_the_safe_side(level, model, baseline, 0.75)
-        return Excused(variables, passing.any(axis=1), trace[1:])
+        variables |= np.isfinite(self.max_drift)
+        return Excused(variables, passing.any(axis=1), (variables & far).any(axis=1), trace[1:])
 
 
 def _sigma(model: Model, baseline: Baseline) -> Floats:

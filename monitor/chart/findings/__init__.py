@@ -1,0 +1,1 @@
+"""From statistics that are over their limits to the variables behind them."""

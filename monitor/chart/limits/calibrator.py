@@ -1,0 +1,148 @@
+"""Every limit, from one formula: the larger of a floor, and a margin times the usual peak plus an offset.
+
+The margins were chosen on real plants: see docs/figures.md.
+"""
+
+import math
+
+import numpy as np
+
+from monitor.arrays import Bools, Floats
+from monitor.chart.limits.memory import BLOCK_ROWS, Memory
+from monitor.chart.limits.sensitivity import DOWN, JITTER, SLOW_DOWN, SLOW_UP, UP, Sensitivity
+from monitor.chart.model.limits import STEADY_PEAK_EVERY
+from monitor.chart.state import Stored
+from monitor.chart.statistics import Statistics
+from monitor.chart.statistics.creep import Creep, Roughening
+from monitor.chart.statistics.cusum import Cusum
+from monitor.chart.statistics.jump import Jump
+from monitor.chart.statistics.level import Level, LongLevel
+from monitor.chart.statistics.mewma import Mewma
+from monitor.chart.statistics.protocol import Statistic
+from monitor.chart.statistics.scatter import Scatter
+from monitor.chart.statistics.wear import Wear
+from monitor.chart.transforms.summaries import roughness, stretch_means, usual_range
+
+# For each variable's statistics: the margin; what is added to it, divided by the number of blocks, because a
+# short memory has seen less of what is healthy; and the share of the variable's wander that is the offset.
+_RULES: dict[type[Statistic], tuple[float, float, float]] = {
+    Jump: (2.0, 1.0, 0.5),
+    Level: (1.3, 2.0, 1.0),
+    LongLevel: (1.3, 2.0, 1.0),
+    Scatter: (2.0, 1.0, 0.3),
+}
+_FEW, _MANY = 8, 0.3  # beyond so many variables, a level's margin grows by this for each factor of e
+_LEAST = 1.5  # σ. Less is common on healthy plants, and on steady ones the MEWMA has it.
+_LEAST_STEPS = 1.2  # a coarse gauge may rest on one value for a whole reference; its next step is no fault
+# In mean moves from row to row: what mere noise does not reach.
+_NOISE_LEVEL, _NOISE_JUMP, _NOISE_SCATTER = 1.3, 3.3, 0.55
+_ROW_MARGIN = 3.0  # on what a statistic of whole rows has reached beyond its peak on steady data
+_STEADY, _ROW_WANDER = 0.4, 1.5  # residuals are less independent the more a variable wanders beyond the first
+# Of its limit: a statistic that changes slowly is over until it has fallen to this.
+_HOLD = {Scatter: 0.75, Mewma: 0.35, Cusum: 0.5, Creep: 0.5, Roughening: 0.5, Wear: 0.5}
+
+
+class Calibrator:
+    """`limits` is (2, columns): how far each statistic may go downwards, and upwards."""
+
+    def __init__(self, statistics: Statistics) -> None:
+        self._statistics, self._stepped = statistics, list[int]()
+        self._learnt = statistics.columns[Creep].start  # a memory of the slow ones would follow the drift
+        self._memory = Memory(np.empty((0, 2, self._learnt)))
+        self._wander = np.zeros(len(statistics.series.unit))  # the σ of each variable's long means
+        self.limits, self.hold = np.full((2, statistics.width), np.inf), np.ones(statistics.width)
+        for kind, hold in _HOLD.items():
+            self.hold[statistics.columns[kind]] = hold
+        self._floor, self._terms = self.limits.copy(), np.zeros((3, self._learnt))
+
+    def arrays(self) -> dict[str, Floats]:
+        return {"memory": self._memory.peaks, "wander": self._wander}
+
+    def load(self, stored: Stored) -> None:
+        self._memory = Memory(stored.array("memory", (None, 2, self._learnt)))
+        self._wander = stored.array("wander", self._wander.shape)
+
+    def learn(self, parts: list[Floats]) -> None:
+        """Begin the memory with a table of rows that are known to be healthy."""
+        table, statistics = np.concatenate([part[:, : self._learnt] for part in parts]), self._statistics
+        starts = np.linspace(0, len(table), max(len(table) // BLOCK_ROWS, 1), endpoint=False, dtype=int)
+        sides = -np.fmin.reduceat(table, starts), np.fmax.reduceat(table, starts)
+        self._memory = Memory(np.fmax(np.stack(sides, axis=1), 0))
+        medians = statistics.series.medians(statistics.normal.model.window.values)
+        wander = stretch_means(medians, min(LongLevel.rows, len(medians) // 4 + 1)).std(axis=0)
+        window = statistics.normal.model.window
+        if window.conditions is not None:
+            # Conditions shrink σ, but a relation that wanders will err by a share of what they explain.
+            readings = np.where(np.isnan(window.readings), window.values, window.readings)
+            with np.errstate(over="ignore", invalid="ignore"):
+                measured = np.ptp(usual_range(readings), axis=0) / 4 * statistics.series.unit
+            wander = np.fmax(wander, np.maximum(wander - _STEADY / 2, 0) * np.minimum(measured, 1e9))
+        self._wander = wander * ~statistics.normal.wears
+
+    def discount(self, peak: Floats, columns: Bools) -> None:
+        """These are in a fault. They count as no higher than usual, so that a fault raises no limit."""
+        learnt = peak[:, : self._learnt]
+        np.minimum(learnt, self._memory.usual, out=learnt, where=columns[: self._learnt])
+
+    def end_block(self, peak: Floats) -> None:
+        self._remember(self._memory.with_block(peak[:, : self._learnt]))
+
+    def accept(self, peak: Floats) -> None:
+        self._remember(self._memory.including(peak[:, : self._learnt]))
+
+    def hold_steps(self, variables: list[int]) -> None:
+        """A variable that has jumped is not back until it is at a level of healthy running."""
+        if variables != self._stepped:
+            self._stepped = variables
+            self._remember(self._memory)
+
+    @np.errstate(over="ignore", invalid="ignore", divide="ignore")
+    def calibrate(self, sensitivity: Sensitivity) -> None:
+        """After any change to what is normal."""
+        statistics, wander = self._statistics, self._wander
+        for kind, floor in self._floors(sensitivity).items():
+            columns = statistics.columns[kind]
+            j = statistics.variable[columns]
+            self._floor[:, columns] = floor[..., j]
+            if kind.subject == "row":
+                self._terms[:, columns] = [[_ROW_MARGIN], [0], floor - _ROW_MARGIN]
+            elif kind in _RULES:
+                self._terms[:, columns] = np.array(_RULES[kind])[:, None]
+                self._terms[2, columns] *= wander[j]
+            if issubclass(kind, Level):
+                self._terms[0, columns] += _MANY * math.log(max(len(wander) / _FEW, 1))
+        self.limits[:] = self._floor
+        self._remember(self._memory)
+
+    def _floors(self, sensitivity: Sensitivity) -> dict[type[Statistic], Floats]:
+        """What noise would reach, what the line's file asks for, and what a person has called normal."""
+        (model, baseline, home, wears), unit = self._statistics.normal, self._statistics.series.unit
+        harmless, every = sensitivity.harmless, sensitivity.alerts.false_alert_every
+        rarity = max(math.log10(every) / 5, 1)  # 1 at the default
+        move = np.nan_to_num(np.maximum(baseline.roughness, roughness(model.window.values)) * unit)
+        least = rarity * np.maximum(
+            np.maximum(_LEAST_STEPS * baseline.step * unit, _NOISE_LEVEL * move), _LEAST
+        )
+        level = np.fmax(least, harmless[[DOWN, UP]] * unit)
+        scatter = (least / 4 + rarity * _NOISE_SCATTER * move) / np.fmax(baseline.spread * unit, 1)
+        rows = np.array([1 + _ROW_WANDER * max(min(self._wander.max(), 1) - _STEADY, 0) * bool(model.lags)])
+        creep, growth = baseline.drift_limits(sensitivity.alerts.drift_limit)
+        creep = creep + np.maximum(np.outer([-1, 1], home - baseline.usual[1]), 0) / baseline.spread
+        return {
+            Jump: np.maximum(level, rarity * _NOISE_JUMP * move),
+            Level: level,
+            LongLevel: level,
+            Scatter: np.fmax(scatter, (harmless[JITTER] - baseline.roughness) / baseline.spread),
+            Mewma: rows * model.limits.mewma(every) / model.limits.mewma_peak,
+            Cusum: rows * math.log(every, STEADY_PEAK_EVERY),
+            Creep: np.where(wears, np.inf, np.fmax(creep, harmless[[SLOW_DOWN, SLOW_UP]] / baseline.spread)),
+            Roughening: np.fmax(growth, harmless[JITTER] / baseline.roughness - 1),
+            Wear: np.where(np.isinf(harmless[[DOWN, UP]]), np.inf, sensitivity.max_drift),
+        }
+
+    def _remember(self, memory: Memory) -> None:
+        self._memory, (margin, short, offset), level = memory, self._terms, self._statistics.columns[Level]
+        limits = (margin + short / max(len(memory.peaks), 1)) * memory.usual + offset
+        if self._stepped:
+            limits[:, level][:, self._stepped] = memory.usual[:, level][:, self._stepped]
+        np.maximum(self._floor[:, : self._learnt], limits, out=self.limits[:, : self._learnt])

@@ -1,0 +1,81 @@
+"""Summaries of each column of rows in time order: its range, its roughness, and how it wanders."""
+
+import numpy as np
+from scipy.special import chdtri
+
+from monitor.arrays import Bools, Floats
+from monitor.depth.deviations import Deviations
+
+_STRETCH = 10  # rows averaged, so that slow movement shows through a gauge's noise
+_SHORT_ROWS, LONG_ROWS = 25, 100
+
+
+def usual_range(values: Floats) -> Floats:
+    """Values that occurred, so that they read like the user's own."""
+    places = np.rint(np.array([0.025, 0.5, 0.975]) * (len(values) - 1)).astype(int)
+    return np.asarray(np.sort(values, axis=0)[places])
+
+
+def roughness(values: Floats) -> Floats:
+    """The mean move from one row to the next: a spread that a creeping level does not add to."""
+    with np.errstate(over="ignore"):
+        moves = np.minimum(np.abs(np.diff(values, axis=0)), 1e300)
+        most = np.sort(moves, axis=0)[int(0.98 * (len(moves) - 1))]
+    return np.asarray(np.minimum(moves, most).mean(axis=0))
+
+
+def pulled_in(deviations: Floats) -> Floats:
+    """With no outlier much further out than the rest."""
+    reach = 2 * np.maximum(np.quantile(np.abs(deviations), 0.95, axis=0), 1)
+    return np.asarray(np.clip(deviations, -reach, reach))
+
+
+def long_run_variance(columns: Floats) -> Floats:
+    """n times the variance of the mean of n rows, from a first-order autoregression of short means."""
+    count = len(columns) // _STRETCH
+    if count < 5:
+        return np.asarray(columns.var(axis=0))
+    means = stretch_means(columns, _STRETCH)
+    means = means - means.mean(axis=0)
+    variance = np.mean(means**2, axis=0)
+    memory = np.mean(means[1:] * means[:-1], axis=0) / np.maximum(variance, 1e-300)
+    memory = np.clip(memory + (1 + 3 * memory) / count, 0, 0.98)  # Kendall's correction of its bias
+    return np.asarray(_STRETCH * variance * (1 + memory) / (1 - memory))
+
+
+def standardised(columns: Floats) -> Floats:
+    """Mean 0 and variance 1, with outliers pulled in."""
+    away = pulled_in(Deviations.of(columns).rows)
+    return np.asarray((away - away.mean(axis=0)) / np.maximum(away.std(axis=0), 1e-300))
+
+
+def autocorrelation(values: Floats) -> Floats:
+    """Of each column, from one row to the next."""
+    columns = standardised(values)
+    return np.asarray(np.mean(columns[1:] * columns[:-1], axis=0))
+
+
+def wandering(values: Floats) -> Bools:
+    """The columns whose level moves over hundreds of rows.
+
+    The means of 100 rows hold 1% of the variance of independent rows, 17% at an autocorrelation of 0.9, and
+    73% at 0.99. Here they hold 40%, or else 10% and three times what the autocorrelation explains.
+    """
+    columns, rows = standardised(values), min(LONG_ROWS, max(len(values) // 4, 1))
+    correlation = np.clip(autocorrelation(values), 0, 0.99)
+    explained = (1 + correlation) / (1 - correlation) / rows
+    return np.asarray(stretch_means(columns, rows).var(axis=0) > np.clip(3 * explained, 0.1, 0.4))
+
+
+def varies_by_stretch(columns: Floats) -> Bools:
+    """Whether the means of 25 rows vary more than those of independent rows do once in 10,000 windows."""
+    if (count := len(columns) // _SHORT_ROWS) < 4:
+        return np.zeros(columns.shape[1], bool)
+    squares = _SHORT_ROWS * count * stretch_means(standardised(columns), _SHORT_ROWS).var(axis=0)
+    return np.asarray(squares > chdtri(count - 1, 1e-4))
+
+
+def stretch_means(columns: Floats, rows: int) -> Floats:
+    """Of each whole stretch of so many rows."""
+    count = len(columns) // rows
+    return np.asarray(columns[: count * rows].reshape(count, rows, -1).mean(axis=1))
