@@ -39,7 +39,14 @@ _NOISE_LEVEL, _NOISE_JUMP, _NOISE_SCATTER = 1.3, 3.3, 0.55
 _ROW_MARGIN = 3.0  # on what a statistic of whole rows has reached beyond its peak on steady data
 _STEADY, _ROW_WANDER = 0.4, 1.5  # residuals are less independent the more a variable wanders beyond the first
 # Of its limit: a statistic that changes slowly is over until it has fallen to this.
-_HOLD = {Scatter: 0.75, Mewma: 0.35, Cusum: 0.5, Creep: 0.5, Roughening: 0.5, Wear: 0.5}
+_HOLD: dict[type[Statistic], float] = {
+    Scatter: 0.75,
+    Mewma: 0.35,
+    Cusum: 0.5,
+    Creep: 0.5,
+    Roughening: 0.5,
+    Wear: 0.5,
+}
 
 
 class Calibrator:

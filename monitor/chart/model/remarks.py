@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 
@@ -81,7 +82,7 @@ def short_history(names: Sequence[str], values: Floats) -> Iterator[Remark]:
         yield Remark(
             "short_history",
             f"These {len(values):,} rows are too few for how slowly "
-            f"{_listed(names[j] for j in np.flatnonzero(short))} wander{'s' * bool(short.sum() == 1)}. "
+            f"{_listed(compress(names, short))} wander{'s' * bool(short.sum() == 1)}. "
             "Healthy running will leave the range that they show, and raise alerts.",
             f"About {more:,.0f} more rows would help, and a whole year if the cause is the seasons.",
         )

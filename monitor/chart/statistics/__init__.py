@@ -29,7 +29,10 @@ class Observed(NamedTuple):
     after_gap: Bools
 
     def part(self, start: int, stop: int) -> "Observed":
-        return self if stop - start == len(self.values) else self._make(each[start:stop] for each in self)
+        if stop - start == len(self.values):
+            return self
+        at = slice(start, stop)
+        return Observed(self.values[at], self.scores[at], self.evidence[at], self.after_gap[at])
 
 
 class Statistics:

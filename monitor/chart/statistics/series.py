@@ -83,13 +83,16 @@ def _standard(value: float, centre: float, unit: float) -> float:
 
 @kernel(nogil=False)
 def _medians(values: Floats, centre: Floats, unit: Floats, middle: Floats) -> Floats:
-    rows, out = np.empty(values.shape), np.empty((max(len(values) - MEDIAN_ROWS + 1, 0), len(unit)))
+    rows, out = (
+        np.empty((len(values), len(unit))),
+        np.empty((max(len(values) - MEDIAN_ROWS + 1, 0), len(unit))),
+    )
     for i in range(len(rows)):
         for j in range(len(unit)):
             usual = _standard(middle[j], centre[j], unit[j])
             rows[i, j] = min(max(_standard(values[i, j], centre[j], unit[j]), usual - _REACH), usual + _REACH)
     for i in range(len(out)):
-        for j in range(rows.shape[1]):
+        for j in range(len(unit)):
             out[i, j] = _median(rows[i, j], rows[i + 1, j], rows[i + 2, j], rows[i + 3, j], rows[i + 4, j])
     return out
 
