@@ -115,6 +115,15 @@ def test_wear_is_measured_after_conditions():
     assert 3400 < opened.row < 3700 and "rising by 0.5" in opened.message
 
 
+def test_spike_in_a_wearing_variable_does_not_cost_it_its_conditions():
+    values, load = sawtooth(4000, period=3000), np.sin(np.arange(4000) / 7)
+    values[:, 0] += 3 * load
+    values[1500, 0] = 1e6
+    line = line_of({"drop": {"max_drift": 5}, "flow": None}, conditions=["load"])
+    results = line.process(Batch.of(values, numbers={"load": load}, texts={"load": load}))
+    assert np.corrcoef(results.expected[2100:2900, 0, 0], load[2100:2900])[0, 1] > 0.99
+
+
 def test_wearing_variable_still_raises_an_alert_when_it_steps():
     values = sawtooth(3600)
     values[3300:, 0] += 4

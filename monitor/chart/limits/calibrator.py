@@ -79,11 +79,12 @@ class Calibrator:
         wander = stretch_means(medians, min(LongLevel.rows, len(medians) // 4 + 1)).std(axis=0)
         window = statistics.normal.model.window
         if window.conditions is not None:
-            # Conditions shrink σ, but a relation that wanders will err by a share of what they explain.
+            # Conditions shrink σ, but a relation errs now and then by a share of what it explains. Smaller
+            # moves than that are left to the statistics of whole rows, and to drift.
             readings = np.where(np.isnan(window.readings), window.values, window.readings)
             with np.errstate(over="ignore", invalid="ignore"):
                 measured = np.ptp(usual_range(readings), axis=0) / 4 * statistics.series.unit
-            wander = np.fmax(wander, np.maximum(wander - _STEADY / 2, 0) * np.minimum(measured, 1e9))
+            wander = wander + np.fmax(np.minimum(measured, 1e9) - 1, 0)
         self._wander = wander * ~statistics.normal.wears
 
     def discount(self, peak: Floats, columns: Bools) -> None:

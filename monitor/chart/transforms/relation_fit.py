@@ -180,7 +180,8 @@ class _Design:
         moves = np.diff([y - self._table[:, columns] @ fitted, y])[:, : n - 1][
             :, usable[1:n] & usable[: n - 1]
         ]
-        moves_left, plain_moves = (moves**2).sum(axis=1)
+        most = np.quantile(np.abs(moves), 0.99) if moves.size else 0  # so that one spike does not decide
+        moves_left, plain_moves = (np.minimum(np.abs(moves), most) ** 2).sum(axis=1)
         helps = left < _MOST_CHANGE_LEFT * plain and moves_left < _MOST_MOVES_LEFT * plain_moves
         return columns if helps else columns[:1], fitted
 
