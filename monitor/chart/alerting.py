@@ -13,7 +13,7 @@ import numpy as np
 
 from monitor.arrays import Bools, Floats
 from monitor.chart.alerts.episodes import REVIEW_ROWS, Episodes, OpenEpisode
-from monitor.chart.findings.finder import Moment
+from monitor.chart.findings.accounts import Moment
 from monitor.chart.input.rows import Rows
 from monitor.chart.limits.sensitivity import Sensitivity
 from monitor.chart.model.history import ActiveModel

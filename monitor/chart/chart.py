@@ -9,8 +9,8 @@ import numpy as np
 from monitor.arrays import Bools, Floats
 from monitor.chart.alerting import Action, Alerting
 from monitor.chart.alerts.episodes import OpenEpisode
+from monitor.chart.findings.accounts import Moment
 from monitor.chart.findings.contributions import LOOK_BACK
-from monitor.chart.findings.finder import Moment
 from monitor.chart.findings.restating import Restater
 from monitor.chart.findings.trend import TREND_ROWS
 from monitor.chart.input.rows import Latest, Rows

@@ -3,7 +3,8 @@
 import numpy as np
 
 from monitor.arrays import Bools, Floats
-from monitor.chart.findings.finder import Finder, Moment
+from monitor.chart.findings.accounts import Moment
+from monitor.chart.findings.finder import Finder
 from monitor.chart.findings.finding import Finding
 from monitor.chart.limits.calibrator import Calibrator
 from monitor.chart.limits.crossings import Crossings

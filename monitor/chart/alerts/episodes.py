@@ -117,9 +117,8 @@ class Episodes:
         return None
 
     def _begin(self, finding: Finding, row: int, elapsed: float) -> OpenEpisode:
-        cause = f"@{row}" + f"/{finding.variable}" * any(
-            each.row == row and each.kind == finding.kind for each in self.open
-        )
+        is_second = any(each.row == row for each in self.of_kind(finding.kind))
+        cause = f"@{row}/{finding.variable}" if is_second else f"@{row}"
         self.open.append(OpenEpisode(finding.kind, cause, row, elapsed, is_wear=finding.is_wear))
         return self.open[-1]
 
@@ -142,17 +141,15 @@ class Episodes:
         episode.stepped = sorted({*episode.stepped, *(each.variable or 0 for each in own if each.is_jump)})
         if not whole_rows and (episode.calm_rows or 0) >= OFF_DELAY:
             only_jumped = episode.stepped and episode.last_own <= REVIEW_ROWS
-            return self.end(
-                [episode], row, "the level is within the line's usual range" if only_jumped else "recovered"
-            )
-        worst = max(own, key=lambda each: each.size, default=None)
-        if worst and episode.rows - episode.told <= 2 * REVIEW_ROWS:  # the fault may still be on its way
+            why = "the level is within the line's usual range" if only_jumped else "recovered"
+            return self.end([episode], row, why)
+        return self._worsened(episode, max(own, key=lambda each: each.size), row, elapsed) if own else []
+
+    def _worsened(self, episode: OpenEpisode, worst: Finding, row: int, elapsed: float) -> list[Change]:
+        is_worse = worst.size > max(_WORSE * episode.size, episode.size + _WORSE_BY)
+        if episode.rows - episode.told <= 2 * REVIEW_ROWS:  # the fault may still be on its way
             episode.size = max(episode.size, worst.size)
-        elif (
-            worst
-            and worst.size > max(_WORSE * episode.size, episode.size + _WORSE_BY)
-            and (account := worst.account())
-        ):
+        elif is_worse and (account := worst.account()):
             episode.size, episode.told = worst.size, episode.rows
             episode.named += [j for j in account.variables if j not in episode.named]
             episode.wait_again(elapsed)

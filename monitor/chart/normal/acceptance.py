@@ -11,8 +11,8 @@ import numpy as np
 
 from monitor.arrays import Bools, Floats
 from monitor.chart.alerts.episodes import OFF_DELAY, Episodes, OpenEpisode
+from monitor.chart.findings.accounts import Moment
 from monitor.chart.findings.contributions import middle
-from monitor.chart.findings.finder import Moment
 from monitor.chart.input.rows import Rows
 from monitor.chart.model.baseline import LEVEL_WEIGHT, Baseline
 from monitor.chart.model.history import ModelHistory

@@ -7,8 +7,8 @@ import numpy as np
 
 from monitor.arrays import Bools, Floats, Ints
 from monitor.chart.alerts.episodes import REVIEW_ROWS, OpenEpisode
+from monitor.chart.findings.accounts import Moment
 from monitor.chart.findings.contributions import LOOK_BACK, middle
-from monitor.chart.findings.finder import Moment
 from monitor.chart.limits.sensitivity import DOWN, JITTER, KINDS, SLOW_DOWN
 from monitor.chart.model.baseline import LEVEL_WEIGHT
 from monitor.chart.model.history import LEAD_UP
