@@ -15,6 +15,13 @@ def test_auto_lags_keep_the_promised_rate_on_autocorrelated_data(correlation):
     assert 0.005 <= autocorrelated_rate(correlation, "auto", lines=3, rows=5000)[0] <= 0.015
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("correlation", [0.6, 0.9])
+def test_steady_autocorrelated_rows_raise_few_alerts(correlation):
+    lines = [run(steady(11_000, 5, seed, correlation), **AUTO)[0] for seed in range(10)]
+    assert sum(len(spans(line)) for line in lines) <= 3  # one is promised
+
+
 def test_auto_lags_choose_the_order_of_the_process():
     echo = steady(1000)
     for row in range(2, 1000):

@@ -125,10 +125,11 @@ class Episodes:
     def _review(
         self, episode: OpenEpisode, own: list[Finding], whole_rows: list[Finding], row: int, elapsed: float
     ) -> list[Change]:
-        """A finding about whole rows keeps an alert open, but puts off the end of a small shift's alone."""
+        """A finding about whole rows keeps an alert open, but seldom puts off its end."""
         if own or (episode.columns and not episode.by_rows):
             episode.last_own = episode.rows
-        episode.by_rows = bool(whole_rows and not own and episode.size < _SMALL)
+        is_slight = not episode.signalled or (episode.size < _SMALL and episode.rows > 2 * _LASTING)
+        episode.by_rows = bool(whole_rows and not own and is_slight)
         own = whole_rows if episode.by_rows else own
         if own and not episode.columns:
             episode.changed = episode.rows

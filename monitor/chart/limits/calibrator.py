@@ -36,6 +36,7 @@ _LEAST = 1.5  # σ. Less is common on healthy plants, and on steady ones the MEW
 _LEAST_STEPS = 1.2  # a coarse gauge may rest on one value for a whole reference; its next step is no fault
 # In mean moves from row to row: what mere noise does not reach.
 _NOISE_LEVEL, _NOISE_JUMP, _NOISE_SCATTER = 1.3, 3.3, 0.55
+_SWING, _MOST_SWING = 10.0, 4.5  # times the σ of its long means, and in its own σ
 _ROW_MARGIN = 3.0  # on what a statistic of whole rows has reached beyond its peak on steady data
 _STEADY, _ROW_WANDER = 0.4, 1.5  # residuals are less independent the more a variable wanders beyond the first
 # Of its limit: a statistic that changes slowly is over until it has fallen to this.
@@ -133,13 +134,19 @@ class Calibrator:
         )
         level = np.fmax(least, harmless[[DOWN, UP]] * unit)
         scatter = (least / 4 + rarity * _NOISE_SCATTER * move) / np.fmax(baseline.spread * unit, 1)
+        # Autocorrelated rows swing far by chance. If no level wanders, the MEWMA sees a slow fault.
+        swings = (
+            rarity
+            * np.minimum(_SWING * self._wander, _MOST_SWING)
+            * (model.lags > 0 and not model.followed.any())
+        )
         rows = np.array([1 + _ROW_WANDER * max(min(self._wander.max(), 1) - _STEADY, 0) * bool(model.lags)])
         creep, growth = baseline.drift_limits(sensitivity.alerts.drift_limit)
         creep = creep + np.maximum(np.outer([-1, 1], home - baseline.usual[1]), 0) / baseline.spread
         return {
             Jump: np.maximum(level, rarity * _NOISE_JUMP * move),
-            Level: level,
-            LongLevel: level,
+            Level: np.maximum(level, swings),
+            LongLevel: np.maximum(level, swings),
             Scatter: np.fmax(scatter, (harmless[JITTER] - baseline.roughness) / baseline.spread),
             Mewma: rows * model.limits.mewma(every) / model.limits.mewma_peak,
             Cusum: rows * math.log(every, STEADY_PEAK_EVERY),
