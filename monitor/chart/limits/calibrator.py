@@ -158,6 +158,7 @@ class Calibrator:
     def _remember(self, memory: Memory) -> None:
         self._memory, (margin, short, offset), level = memory, self._terms, self._statistics.columns[Level]
         limits = (margin + short / max(len(memory.peaks), 1)) * memory.usual + offset
-        if self._stepped:
-            limits[:, level][:, self._stepped] = memory.usual[:, level][:, self._stepped]
         np.maximum(self._floor[:, : self._learnt], limits, out=self.limits[:, : self._learnt])
+        if stepped := self._stepped:
+            floor = np.minimum(self._floor[:, level], self._floor[:, self._statistics.columns[Jump]])
+            self.limits[:, level][:, stepped] = np.maximum(floor, memory.usual[:, level])[:, stepped]
