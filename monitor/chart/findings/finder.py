@@ -77,8 +77,10 @@ class Finder:
         is_slow = not in_alert and self._has_crept(j, side) and side * self._shift[j] > 0
         crept = issubclass(kind, Level) and bool(is_slow or self._is_smooth(series))
         account = partial(accounts.of_move, j, side, kind is Jump, relative, crept)
-        if crept and not relative and abs(self._shift[j]) < self._settings.alerts.drift_limit:
-            return found("drift", lambda: None)  # it opens no alert, but holds one that is open
+        is_back = relative and abs(self._crossings.last[column]) < self._limits[column]
+        is_slight = crept and not relative and abs(self._shift[j]) < self._settings.alerts.drift_limit
+        if is_back or is_slight:  # it opens no alert, but holds one that is open
+            return found("drift" if crept else "out_of_control", lambda: None)
         return found("drift" if crept else "out_of_control", account)
 
     def _to_blame(self, k: int, columns: slice, limit: float) -> tuple[int, float]:
