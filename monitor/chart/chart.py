@@ -158,7 +158,7 @@ class Chart:
         earlier = models.active.record.number
         window = models.preparation.restated(change.window, models.window.rows())
         if not models.accept(window, change.variables, change.present, change.steps, self.last_row, output):
-            alerting.watch.resolution.state[:2] = 0
+            alerting.watch.resolution.clear()
             for episode in change.episodes:
                 episode.wait_again(elapsed)
             return

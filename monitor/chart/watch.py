@@ -108,11 +108,14 @@ class Watch:
         self.calibrator.accept(np.where(normal, crossings.recent_peak, 0))
         self.statistics.restart(variables, not others.any())
         crossings.side[own | normal] = 0
-        self.stuck.state[::2, variables] = self.resolution.state[:2, variables] = 0
+        self.stuck.clear(variables)
+        self.resolution.clear(variables)
 
     def pause(self) -> None:
         """If a fault is still there in later rows, it is found again."""
-        self.crossings.side[:] = self.stuck.state[::2] = self.resolution.state[:2] = 0
+        self.crossings.side[:] = 0
+        self.stuck.clear()
+        self.resolution.clear()
         self.statistics.restart(np.zeros(len(self.stuck.signal), bool))
 
     def _follow(self, rows: Observed, readings: Floats) -> int:

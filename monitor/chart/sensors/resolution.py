@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from monitor.arrays import Floats
+from monitor.arrays import Bools, Floats
 from monitor.chart.model.baseline import Baseline
 from monitor.compiled import kernel
 
@@ -21,6 +21,10 @@ class Resolution:
     def expect(self, baseline: Baseline) -> None:
         # A step under the usual move changes nothing that matters.
         self._limits = np.maximum(_COARSER * baseline.step, baseline.roughness), _COARSEST * baseline.spread
+
+    def clear(self, variables: Bools | slice = slice(None)) -> None:
+        """End their signal, and count their moves afresh."""
+        self.state[:2, variables] = 0
 
     def follow(self, values: Floats) -> int:
         """Take rows up to and with the first that changes `signal`. Returns its index, or their number."""

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from monitor.arrays import Floats
+from monitor.arrays import Bools, Floats
 from monitor.chart.model.baseline import Baseline
 from monitor.compiled import kernel
 
@@ -16,6 +16,9 @@ class Stuck:
         self._limits = baseline.stuck_rows
         if stuck_rows:
             self._limits = np.where(np.isfinite(baseline.spread), stuck_rows, np.inf)
+
+    def clear(self, variables: Bools | slice = slice(None)) -> None:
+        self.signal[variables] = self.run[variables] = 0
 
     def follow(self, readings: Floats) -> int:
         """Take rows up to and with the first that changes `signal`. Returns its index, or their number."""
