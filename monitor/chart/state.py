@@ -156,7 +156,10 @@ def _to_version_5(stored: Stored) -> None:
         chart["progress"] |= {"chosen": chart["progress"]["baseline"], "accepted": 0}
         for episode in chart["episodes"]:
             episode["refusals"] = []
-        if chart["watch"]:  # it gains the statistic for a share, and a count of missing values
+        if not chart["model"]:  # the watch has seen no rows yet
+            chart["watch"] = None
+        if chart["watch"]:  # it gains the statistic for a share, and counts of missing values and conditions
+            arrays["watch.conditions"] = np.zeros((2, len(chart["model"]["conditions"])))
             variables = len(own.array("watch.wear", (None,)))
             arrays["watch.crossings"] = np.pad(
                 own.array("watch.crossings", (None, None)), [(0, 0), (0, variables)]

@@ -1,4 +1,7 @@
-"""What the JSON part of a line's state must hold. Arrays are checked as they load, by `Stored.array`."""
+"""What the JSON part of a line's state must hold. Arrays are checked as they load, by `Stored.array`.
+
+pydantic does not suit this check: it fills in a dataclass's missing fields from their defaults.
+"""
 
 from dataclasses import is_dataclass
 from functools import cache
@@ -25,6 +28,7 @@ _SENSOR_GROUPS = dict[str, list[int]]
 _BUCKETS = GenericAlias(tuple, (int,) * len(P_VALUE_BUCKETS))
 
 # A layout is a type, a dataclass, a dict of layouts by field, or a list of the one layout of its items.
+# A field whose name ends in "?" may be absent, like one that is stored only while its feature is in use.
 _MODEL = {
     name: kind
     for name, kind in _hints(ModelRecord).items()
@@ -33,13 +37,13 @@ _MODEL = {
     "region": dict.fromkeys(RegionSettings.model_fields, str | float),
     "figures": {"n": int, "rank": int, "threshold": float},
 }
-_OPTIONAL = {"model": _MODEL, "origin": _MODEL, "watch": {"rows": int}}  # each may be None
+_OR_NONE = {"model": _MODEL, "origin": _MODEL, "watch": {"rows": int}}
 _CHART = {
     "recipe": str | None,
     "last_row": int,
     "running": float,
     "progress": Progress,
-    **dict.fromkeys(_OPTIONAL, Any),
+    **dict.fromkeys(_OR_NONE, Any),
     "episodes": [OpenEpisode],
     "rate_check": RateCheck,
     "stuck": _SENSOR_GROUPS,
@@ -72,22 +76,25 @@ _LINE = {
     "unreadable": _SENSOR_GROUPS,
     "out_of_spec": dict[str, dict[str, int]],
     "run_rules": [{"recipe": str | None, "label": str, "points": int, "has_limits": bool, "owed": int}],
+    "flagged_groups?": [str],
     "charts": [_CHART],
 }
 
 
 def check_fields(fields: dict[str, Any]) -> None:
     """Raises `StateError`. A field that has a default must be there too, or a total could restart at 0."""
-    subgroups = {"charts": [_GROUP_CHART], "flagged_groups": [str]} if "flagged_groups" in fields else {}
+    subgroups = {"charts": [_GROUP_CHART]} if "flagged_groups" in fields else {}
     _check(fields, _LINE | subgroups, "")
     _check(fields["counters"]["p_value_counts"], _BUCKETS, ".counters.p_value_counts")
     for index, chart in enumerate(fields["charts"]):
-        for name, layout in _OPTIONAL.items():
+        for name, layout in _OR_NONE.items():
             if chart.get(name) is not None:
                 _check(chart[name], layout, f".charts.{index}.{name}")
 
 
 def _check(value: Any, layout: Any, path: str) -> None:
+    if type(value) is layout:  # most fields are such, and this halves the time
+        return
     if isinstance(layout, type) and is_dataclass(layout):
         layout = _hints(layout)
     origin, parts = get_origin(layout), get_args(layout)
@@ -95,10 +102,12 @@ def _check(value: Any, layout: Any, path: str) -> None:
         origin, parts = list, tuple(layout)
 
     if isinstance(layout, dict) and isinstance(value, dict):
-        for name, part in layout.items():
-            if name not in value:
+        for key, part in layout.items():
+            name = key.removesuffix("?")
+            if name in value:
+                _check(value[name], part, f"{path}.{name}")
+            elif not key.endswith("?"):
                 raise StateError(f"it has no field {f'{path}.{name}'[1:]!r}")
-            _check(value[name], part, f"{path}.{name}")
     elif origin is dict and isinstance(value, dict):
         for name, item in value.items():
             _check(item, parts[1], f"{path}.{name}")

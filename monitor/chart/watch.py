@@ -58,8 +58,7 @@ class Watch:
     def load(self, stored: Stored) -> None:
         """Where a migration has dropped the rest, only the `SLOW` states."""
         for name in self.states if stored.fields else SLOW:
-            if name != "conditions" or name in stored.arrays:  # version 4 did not count those
-                self.states[name][:] = stored.array(name, self.states[name].shape)
+            self.states[name][:] = stored.array(name, self.states[name].shape)
         if stored.fields:
             self.rows, regression = stored.fields["rows"], self.statistics.series.regression
             regression[:] = stored.array("regression", regression.shape)

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from monitor.chart import state_fields
 from monitor.chart.input.batch import Batch
 from monitor.chart.line import Line
 from monitor.chart.output.overview import SKIP_REASONS
@@ -137,6 +138,15 @@ def test_restore_after_a_statistic_got_one_more_slot_is_refused(busy, monkeypatc
     monkeypatch.setattr(Cusum, "_shape", lambda *_: (3,))
     with pytest.raises(StateError, match=r"'cusum' has the shape \(2,\) instead of \(3,\)"):
         Line.restore(*busy)
+
+
+def test_restore_checks_a_field_that_may_be_absent_where_it_is_there(busy, monkeypatch):
+    file, state = busy
+    monkeypatch.setitem(state_fields._LINE, "later?", {"rows": int})
+    assert not is_refused(file, state)
+    assert not is_refused(file, Stored(state.fields | {"later": {"rows": 1}}, state.arrays))
+    with pytest.raises(StateError, match=r"its field 'later\.rows' cannot be 'one'"):
+        Line.restore(file, Stored(state.fields | {"later": {"rows": "one"}}, state.arrays))
 
 
 def test_restore_with_other_p_value_buckets_is_refused(busy):
