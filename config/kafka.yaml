@@ -1,5 +1,5 @@
 # Rows from a Kafka topic. Run this file on several machines, and one takes over when another stops.
-# It needs: pip install 'depth-monitor[kafka]'. See docs/kafka.md.
+# It needs: pip install 'depth-monitor[kafka]'. See docs/live-sources.md#kafka.
 line: press-9
 source:
   type: kafka

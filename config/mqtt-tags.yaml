@@ -1,4 +1,4 @@
-# One tag a topic, joined into rows. See docs/mqtt.md.
+# One tag a topic, joined into rows. See docs/live-sources.md#mqtt.
 line: oven-2
 source:
   type: mqtt

@@ -1,4 +1,4 @@
-# A JSON row a message. It needs: pip install 'depth-monitor[mqtt]'. See docs/mqtt.md.
+# A JSON row a message. It needs: pip install 'depth-monitor[mqtt]'. See docs/live-sources.md#mqtt.
 #   mosquitto_pub -q 1 -t plant/press-1/parts -m '{"time": "2025-03-01T06:00:00Z", "weight": 85.2, "mould": {"pressure": 561}}'
 line: press-1
 source:

@@ -1,4 +1,4 @@
-# A row for each part that a PLC counts. It needs: pip install 'depth-monitor[opcua]'. See docs/opcua.md.
+# A row for each part that a PLC counts. It needs: pip install 'depth-monitor[opcua]'. See docs/live-sources.md#opc-ua.
 line: press-5
 source:
   type: opcua

@@ -1,4 +1,4 @@
-# One device of a Sparkplug B edge node. See docs/mqtt.md.
+# One device of a Sparkplug B edge node. See docs/live-sources.md#mqtt.
 line: pump-4
 source:
   type: mqtt

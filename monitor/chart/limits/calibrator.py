@@ -1,6 +1,6 @@
 """Every limit, from one formula: the larger of a floor, and a margin times the usual peak plus an offset.
 
-The margins were chosen on real plants: see docs/figures.md.
+The margins were chosen on real plants: see docs/measurements.md.
 """
 
 import math
