@@ -24,8 +24,8 @@ from typing import TypeVar
 from monitor.chart.model import offload
 from monitor.service.fit_processes import FitProcesses
 from monitor.service.main_loop import Job, MainLoop
-from monitor.store.errors import StoreError
-from monitor.store.store import Store, Write
+from monitor.store.store import Store
+from monitor.store.write import Write
 
 GROUP_LINES = 64  # share a transaction, and take each step together, which keeps its code in the CPU's cache
 _MANY_LINES = 32  # from which fits are worth the memory of processes of their own
@@ -143,14 +143,9 @@ class Scheduler:
         return group
 
     def _commit(self, writes: list[tuple[_Task, Write]]) -> None:
-        try:
-            self._store.write(*(write for _, write in writes))
-        except Exception as error:
-            for task, write in writes:
-                if isinstance(error, StoreError) or len(writes) == 1:
-                    task.error = error
-                else:  # one write is at fault, and must not fail the lines that happened to be beside it
-                    self._commit([(task, write)])
+        errors = self._store.write_each([write for _, write in writes])
+        for (task, _), error in zip(writes, errors, strict=True):
+            task.error = error
 
     def _step(self, task: _Task, in_loop: bool = True) -> None:
         if in_loop and task.aside_until and task.aside_until > time.monotonic():

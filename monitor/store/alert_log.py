@@ -5,14 +5,11 @@ import sqlite3
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from datetime import datetime
-from typing import TYPE_CHECKING
 
 from monitor.store.database import Database
 from monitor.store.handling import Json
 from monitor.store.kept_rows import KeptRows
-
-if TYPE_CHECKING:
-    from monitor.store.store import EventRow
+from monitor.store.write import EventRow
 
 ALERT_TYPES = ("alert_opened", "alert_worsened", "alert_closed")
 
@@ -76,7 +73,7 @@ class AlertLog:
 
 
 def log_alerts(
-    connection: sqlite3.Connection, events: Iterable["EventRow"], rows: KeptRows | None = None
+    connection: sqlite3.Connection, events: Iterable[EventRow], rows: KeptRows | None = None
 ) -> None:
     """An alert at a row that has no time is dated as that row is among its batch's `rows`."""
     for event in events:

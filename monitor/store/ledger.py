@@ -18,7 +18,8 @@ from monitor.store.encoding import to_bytes
 from monitor.store.handling import Handling
 from monitor.store.kept_rows import KeptRows, joined
 from monitor.store.row_history import Selection
-from monitor.store.store import EventRow, ModelRow, Store, Write
+from monitor.store.store import Store
+from monitor.store.write import EventRow, ModelRow, Write
 
 _JOINED_AT_ONCE = 16  # entries; each takes more memory than its few rows do
 

@@ -12,7 +12,8 @@ from monitor.chart.output.events import Alert, Event
 from monitor.store.alert_log import LoggedAlert
 from monitor.store.handling import Author, Json, acknowledgement
 from monitor.store.ledger import event_row
-from monitor.store.store import EventRow, Store
+from monitor.store.store import Store
+from monitor.store.write import EventRow
 
 
 def end_alerts(store: Store, lines: Collection[str]) -> None:

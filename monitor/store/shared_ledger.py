@@ -24,7 +24,8 @@ from monitor.store.encoding import from_bytes
 from monitor.store.errors import StoreError
 from monitor.store.kept_rows import KeptRows
 from monitor.store.ledger import Checkpoint, Recovered, StoreLedger, model_row, recovered_from
-from monitor.store.store import ModelRow, Store, Write
+from monitor.store.store import Store
+from monitor.store.write import ModelRow, Write
 
 PART_BYTES = 512 * 1024  # a broker's default limit is about 1 MB a record
 KEPT_MODELS = 5  # of each reason and recipe

@@ -6,9 +6,9 @@ import threading
 from collections import deque
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Future
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from monitor.chart.input.batch import rfc3339
 from monitor.chart.output.events import Event
@@ -19,9 +19,9 @@ from monitor.store.encoding import from_bytes
 from monitor.store.errors import StoreError
 from monitor.store.handling import Json
 from monitor.store.journal import Journal
-from monitor.store.kept_rows import KeptRows
 from monitor.store.outbox import Outbox, last_prunable
 from monitor.store.row_history import RowHistory
+from monitor.store.write import EventRow, ModelRow, Write
 
 
 @dataclass(frozen=True)
@@ -38,42 +38,7 @@ ON_DISK = Retention(events=100_000, models=100)
 IN_MEMORY = Retention(events=1000, models=5, row_bytes=32_000_000)
 
 
-class EventRow(NamedTuple):
-    line: str
-    type: str
-    row: int
-    time: float | None
-    recorded: float
-    message: str
-    detail: str
-    shelved: bool = False
-
-
-class ModelRow(NamedTuple):
-    line: str
-    number: int
-    recipe: str | None
-    reason: str
-    description: str
-    content: bytes
-
-
-@dataclass(frozen=True)
-class Write:
-    """One line's commit, encoded."""
-
-    line: str
-    content: bytes
-    is_checkpoint: bool  # it replaces the checkpoint and the journal; otherwise it joins the journal
-    events: Sequence[EventRow] = ()
-    models: Sequence[ModelRow] = ()
-    rows: KeptRows | None = None  # a journal entry has them in its content too
-    # With a checkpoint only:
-    acknowledged: Mapping[int, dict[str, Any]] = field(default_factory=dict)
-    journalled: Sequence[KeptRows] | None = None  # the rows of the journal that it ends, if they are at hand
-
-
-_Request = tuple[Sequence[Write], Future[None]]
+_Errors = list[Exception | None]
 
 
 class Store:
@@ -89,7 +54,7 @@ class Store:
             self._database, self._journal, self._retention.row_seconds, self._retention.row_bytes
         )
         self._until_pruning: dict[tuple[str, str], int] = {}
-        self._waiting: deque[_Request] = deque()
+        self._waiting: deque[tuple[Sequence[Write], Future[_Errors]]] = deque()
         self._committing = threading.Lock()
 
     @property
@@ -97,15 +62,22 @@ class Store:
         """Why nothing can be written now."""
         return self._database.problem
 
-    def write(self, *writes: Write) -> None:
+    def write(self, write: Write) -> None:
         """Returns once all of it is durable, or raises `StoreError` having written none of it."""
-        if writes:
-            done: Future[None] = Future()
-            self._waiting.append((writes, done))
-            with self._committing:
-                if not done.done():
-                    self._commit([self._waiting.popleft() for _ in range(len(self._waiting))])
-            done.result()
+        if error := self.write_each([write])[0]:
+            raise error
+
+    def write_each(self, writes: Sequence[Write]) -> _Errors:
+        """Returns, for each write, None if it is durable, or else why none of it was written."""
+        done: Future[_Errors] = Future()
+        self._waiting.append((writes, done))
+        with self._committing:
+            if not done.done():
+                requests = [self._waiting.popleft() for _ in range(len(self._waiting))]
+                errors = iter(self._commit([write for some, _ in requests for write in some]))
+                for some, answer in requests:
+                    answer.set_result([next(errors) for _ in some])
+        return done.result()
 
     def log(
         self, events: list[EventRow], acknowledged: Mapping[str, Mapping[int, Json]] | None = None
@@ -181,22 +153,18 @@ class Store:
     def close(self) -> None:
         self._database.close()
 
-    def _commit(self, requests: list[_Request]) -> None:
-        group = [write for writes, _ in requests for write in writes]
+    def _commit(self, group: list[Write]) -> _Errors:
         try:
             with self._database.transaction() as connection:
                 self._apply(connection, group)
         except Exception as error:
             self._until_pruning.clear()
-            for request in requests:
-                if isinstance(error, StoreError) or len(requests) == 1:
-                    request[1].set_exception(error)
-                else:  # one write is at fault, and must not fail the lines that happened to be beside it
-                    self._commit([request])
-        else:
-            self.outbox.note_written({(event.line, event.type) for write in group for event in write.events})
-            for _, done in requests:
-                done.set_result(None)
+            if isinstance(error, StoreError) or len(group) == 1:
+                return [error] * len(group)
+            # One write is at fault, and must not fail the lines that happened to be beside it.
+            return [self._commit([write])[0] for write in group]
+        self.outbox.note_written({(event.line, event.type) for write in group for event in write.events})
+        return [None] * len(group)
 
     def _apply(self, connection: sqlite3.Connection, group: list[Write]) -> None:
         checkpoints = [(write.line, write.content) for write in group if write.is_checkpoint]

@@ -16,7 +16,8 @@ from monitor.store.errors import StoreError
 from monitor.store.kept_rows import KeptRows
 from monitor.store.ledger import Checkpoint, StoreLedger
 from monitor.store.row_history import Selection
-from monitor.store.store import ON_DISK, EventRow, Store, Write
+from monitor.store.store import ON_DISK, Store
+from monitor.store.write import EventRow, Write
 
 N = 3000
 RANDOM = np.random.default_rng(0)

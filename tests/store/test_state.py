@@ -17,7 +17,8 @@ from monitor.config import load_line
 from monitor.service.recovery import resume
 from monitor.store.encoding import from_bytes, to_bytes
 from monitor.store.ledger import Checkpoint, Recovered, StoreLedger
-from monitor.store.store import Store, Write
+from monitor.store.store import Store
+from monitor.store.write import Write
 from tests.plant import rows, serving, write_line
 from tests.store.releases import left_by, load_dump
 from tests.store.situations import SITUATIONS

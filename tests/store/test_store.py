@@ -10,7 +10,8 @@ from monitor.errors import InputError
 from monitor.store import schema
 from monitor.store.encoding import to_bytes
 from monitor.store.errors import DamagedError, NewerFormatError, StoreError
-from monitor.store.store import EventRow, ModelRow, Retention, Store, Write
+from monitor.store.store import Retention, Store
+from monitor.store.write import EventRow, ModelRow, Write
 
 
 def record(number):
@@ -57,7 +58,7 @@ def test_write_of_many_checkpoints_keeps_each_journal_and_sweeps_the_rest(tmp_pa
             for number in range(first, first + 250):
                 content = to_bytes(Stored({"number": number}, {}))
                 writes = [Write(line, content, not number or random.random() < 0.05) for line in lines]
-                store.write(*writes)
+                assert not any(store.write_each(writes))
                 for each in writes:
                     expected[each.line] = [*([] if each.is_checkpoint else expected[each.line]), number]
             assert {line: numbers(store, line) for line in expected} == expected
@@ -69,7 +70,7 @@ def test_write_of_many_checkpoints_keeps_each_journal_and_sweeps_the_rest(tmp_pa
 def test_read_after_another_line_was_read_sees_what_was_written_since(tmp_path):
     with closing(Store(tmp_path)) as store:
         for number in range(3):
-            store.write(*(write(line, number, not number) for line in ("press", "oven", "kiln")))
+            store.write_each([write(line, number, not number) for line in ("press", "oven", "kiln")])
         assert numbers(store) == [0, 1, 2]
         store.write(write("oven", 3, is_checkpoint=False))
         store.write(write("kiln", 3))

@@ -60,6 +60,7 @@ def _departure(counts: list[int], model: Model, lags_advice: str) -> str | None:
 
 
 def _chance_of_at_most(flags: int, rows: int, a: int, b: int) -> float:
+    """The same as `scipy.stats.betabinom.cdf`. Importing `scipy.stats` would slow every start."""
     k = np.arange(flags + 1)
     ways = gammaln(rows + 1) - gammaln(k + 1) - gammaln(rows - k + 1)
     return float(np.exp(ways + betaln(k + a, rows - k + b) - betaln(a, b)).sum())
