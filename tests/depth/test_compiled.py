@@ -16,7 +16,7 @@ from monitor.compiled import kernel
 
 logging.basicConfig(stream=sys.stdout, level="INFO")
 
-@kernel()
+@kernel(_nrt=False)
 def double(x):
     return 2 * x
 
@@ -28,11 +28,11 @@ NOTICE = "INFO:monitor.compiled:Compiling numerical code on its first use, which
 @pytest.fixture
 def run(tmp_path):
     """Runs a kernel from an install that cannot be written, with the given home folder."""
-    (tmp_path / "program.py").write_text(PROGRAM)
     (tmp_path / "__pycache__").touch()
     inherited = {name: value for name, value in os.environ.items() if "CACHE" not in name}
 
-    def start(home):
+    def start(home, before=""):
+        (tmp_path / "program.py").write_text(before + PROGRAM)
         command = [sys.executable, tmp_path / "program.py"]
         return subprocess.check_output(command, env=inherited | {"HOME": str(home)}, text=True).strip()
 
@@ -51,6 +51,28 @@ def test_kernel_in_a_read_only_install_is_cached_at_home_and_outlives_damage(run
 def test_kernel_with_no_writable_folder_still_runs(run, tmp_path):
     said = run(tmp_path / "__pycache__" / "home")
     assert "set NUMBA_CACHE_DIR" in said and said.endswith("42 compiled")
+
+
+LATER_NUMBA = """
+import numba, sys
+numba.version_info = numba.version_info._replace(short=(9, 0))
+class Crashes:
+    def __getattr__(self, name):
+        sys.exit("a private name was used")
+sys.modules["monitor.kernel_cache"] = Crashes()
+"""
+NAME_GONE = "import sys\nsys.modules['monitor.kernel_cache'] = None\n"  # so importing it fails
+UPGRADED = "import monitor.installed\nmonitor.installed.code_digest = lambda: 'upgraded'\n"
+
+
+@pytest.mark.parametrize("change", [LATER_NUMBA, NAME_GONE], ids=["later", "name gone"])
+def test_another_numba_caches_the_public_way_and_compiles_again_after_an_upgrade(run, tmp_path, change):
+    home = tmp_path / "home"
+    program = change + f"import os\nif os.path.exists({str(tmp_path / 'upgraded')!r}): exec({UPGRADED!r})\n"
+    assert run(home, program) == f"{NOTICE} The result is kept for later runs.\n42 compiled"
+    assert run(home, program) == "42 cached"
+    (tmp_path / "upgraded").touch()
+    assert run(home, program).endswith("42 compiled")
 
 
 CONSTANTS = """

@@ -1,7 +1,10 @@
 """Many lines on one scheduler: none holds up another, and every wait ends."""
 
+import os
+import signal
 import threading
 from concurrent.futures import Future
+from contextlib import closing
 
 import pytest
 
@@ -228,3 +231,19 @@ def test_fits_in_other_processes_give_the_same_line_even_if_those_are_killed(sta
     assert fitted_here and "a process that fits models has ended" in caplog.text
     (unbroken := Line(runner.line_file)).process(DATA)
     assert to_bytes(resume(runner.line_file, recovered, False).line.state()) == to_bytes(unbroken.state())
+
+
+@pytest.mark.slow
+def test_fit_process_that_has_died_is_replaced_unless_the_code_has_changed(monkeypatch, caplog):
+    monkeypatch.setattr(fit_processes, "_MOST_PROCESSES", 1)
+    monkeypatch.setattr(fit_processes, "_REPLACE_SECONDS", 0)
+    with closing(fit_processes.FitProcesses()) as processes:
+        processes.start()
+        os.kill(first := processes.run(os.getpid), signal.SIGKILL)
+        assert processes.run(os.getpid) == os.getpid()
+        second = processes.run(os.getpid)
+        assert second not in (first, os.getpid())
+        monkeypatch.setattr(fit_processes, "code_digest", lambda: "upgraded")
+        os.kill(second, signal.SIGKILL)
+        assert [processes.run(os.getpid) for _ in range(3)] == [os.getpid()] * 3
+    assert caplog.text.count("has been upgraded") == 1
