@@ -12,8 +12,16 @@ from monitor.chart.transforms.angles import Angles
 __all__ = ["COLUMNS", "Capability", "capabilities", "cells", "conclusions", "uncounted"]
 
 
-def capabilities(settings: LineSettings, model: Model, left_out: Floats | None = None) -> list[Capability]:
-    """For each variable that has a `spec`, from the model's rows and those that its fit `left_out`."""
+def capabilities(
+    settings: LineSettings, model: Model, left_out: Floats | None = None, recipe: str | None = None
+) -> list[Capability]:
+    """For each variable that has a `spec`, from the model's rows and those that its fit `left_out`.
+
+    A pooled model has none, since its rows are of many products.
+    """
+    if settings.is_pooled:
+        return []
+    settings = settings.of_recipe(recipe)
     region, readings = model.region, model.window.readings
     values = Angles(settings).near_specs(readings if left_out is None else np.vstack([readings, left_out]))
     inside = np.isin(

@@ -13,7 +13,7 @@ from monitor.chart.input.screen import running_rows
 from monitor.chart.points import as_parts, full_size, point_labels, point_starts, reference_points
 from monitor.chart.settings import LineSettings, Period
 from monitor.chart.shewhart import Points
-from monitor.chart.transforms.angles import Angles
+from monitor.chart.transforms.specification import as_compared
 from monitor.errors import InputError
 
 
@@ -110,15 +110,14 @@ def parts_by_recipe(
     numbers = np.arange(len(batch)) if numbers is None else numbers
     if (running := running_rows(settings, batch)) is not None:
         batch, numbers = batch[running], numbers[running]
-    values = Angles(settings).near_specs(batch.values)
-    if batch.censored is not None:  # >5 is outside a limit of 5
-        values = np.nextafter(values, np.where(batch.censored, np.copysign(np.inf, batch.censored), values))
     recipes = batch.texts[settings.recipe.column] if settings.recipe else np.full(len(batch), "")
     chosen = choice.marks(batch, settings.timezone)
     found: dict[str | None, Parts] = {}
     for recipe in np.unique(recipes).tolist():
-        parts, each = as_parts(settings, values[recipes == recipe])
-        at, groups, labels = np.flatnonzero(recipes == recipe).repeat(each), None, None
+        own, is_own = settings.of_recipe(recipe), recipes == recipe
+        censored = None if batch.censored is None else batch.censored[is_own]
+        parts, each = as_parts(own, as_compared(own, batch.values[is_own], censored))
+        at, groups, labels = np.flatnonzero(is_own).repeat(each), None, None
         if settings.subgroup:
             labels = point_labels(settings, batch, at, numbers[at])
             starts = point_starts(labels, full_size(settings))

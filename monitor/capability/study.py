@@ -77,6 +77,7 @@ def chosen_parts(
 @np.errstate(all="ignore")
 def study(settings: LineSettings, recipe: str | None, parts: Parts, reference: Parts | None) -> Study:
     """The indices are of `parts`. The control limits are from `reference`, or else from those too."""
+    settings = settings.of_recipe(recipe)
     reference = reference if reference is not None and len(reference.starts) > 1 else parts
     points, usual_points, asked = parts.points(), reference.points(), settings.alerts.run_rules
     own, usual = (Process.of(each.terms().sum(axis=0)) for each in (points, usual_points))

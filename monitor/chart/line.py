@@ -56,7 +56,8 @@ def needs_new_phase_one(old: LineSettings, new: LineSettings) -> list[str]:
     grouping = [each.subgroup and each.subgroup.model_dump(exclude={"close_after"}) for each in (old, new)]
     keys += ["subgroup"] * (grouping[0] != grouping[1])
     keys += ["timezone"] * (TIME_OF_DAY in new.conditions and old.timezone != new.timezone)
-    return keys + ["recipe"] * ((old.recipe and old.recipe.column) != (new.recipe and new.recipe.column))
+    recipes = [each.recipe and (each.recipe.column, each.recipe.pooled) for each in (old, new)]
+    return keys + ["recipe"] * (recipes[0] != recipes[1])
 
 
 class Line:
@@ -324,9 +325,7 @@ class Line:
             warnings=tuple(warnings),
             out_of_spec=counters.out_of_spec,
             out_of_spec_by_variable={
-                name: counters.out_of_spec_by_variable.get(name, 0)
-                for name, each in self.settings.per_variable.items()
-                if each.spec
+                name: counters.out_of_spec_by_variable.get(name, 0) for name in self.settings.specified
             },
             variables=self.settings.variables,
             judged_ratio=judged,

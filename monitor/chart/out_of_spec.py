@@ -43,11 +43,11 @@ class OutOfSpec:
         if not (self.runs or np.count_nonzero(outside)):
             return []
         recipes = np.full(len(batch), "") if recipes is None else recipes
-        compared, changes = Angles(self._settings).near_specs(batch.values), []
-        if running is not None:
-            compared = np.where(running[:, None], compared, np.nan)
+        values = batch.values if running is None else np.where(running[:, None], batch.values, np.nan)
+        changes = []
         for recipe in sorted({*self.runs, *np.unique(recipes[outside.any(axis=1)]).tolist()}):
             bad = outside & (recipes == recipe)[:, None]
+            compared = Angles(self._settings.of_recipe(recipe)).near_specs(values)
             changes += self._follow_recipe(recipe, bad, batch, compared, results.first_row)
         self.runs = dict(sorted(self.runs.items()))
         return changes
@@ -66,7 +66,7 @@ class OutOfSpec:
                 changes.append(Change(first_row + i, "out_of_spec", recipe or None, why_ended=why))
             elif new := [j for j in np.flatnonzero(bad[i]).tolist() if names[j] not in named]:
                 sides = [0] * len(names) if batch.censored is None else batch.censored[i].tolist()
-                found = [self._explain(j, float(compared[i, j]), sides[j], 1 / len(new)) for j in new]
+                found = [self._explain(recipe, j, float(compared[i, j]), sides[j], 1 / len(new)) for j in new]
                 parts, texts = zip(*found, strict=True)
                 message = f"out of specification: {'; '.join(texts[:_MOST_TOLD])}"
                 message += f"; and {len(new) - _MOST_TOLD} more" * (len(new) > _MOST_TOLD)
@@ -79,10 +79,12 @@ class OutOfSpec:
             self.runs[recipe] = {name: int(owed[-1, names.index(name)]) for name in named}
         return changes
 
-    def _explain(self, j: int, value: float, side: int, share: float) -> tuple[Contribution, str]:
+    def _explain(
+        self, recipe: str, j: int, value: float, side: int, share: float
+    ) -> tuple[Contribution, str]:
         """`side` is that of a reading such as >5, or 0."""
         name = self._settings.variables[j]
-        own = self._settings.per_variable[name]
+        own = self._settings.of_recipe(recipe).per_variable[name]
         assert own.spec
         is_high = own.spec.high is not None and value >= own.spec.high
         unit = f" {own.unit}" * bool(own.unit)

@@ -19,6 +19,7 @@ from monitor.chart.state import Stored
 
 class Parts:
     def __init__(self, settings: LineSettings, recipe: str | None) -> None:
+        settings = settings.of_recipe(recipe)
         self.settings, self.recipe, variables = settings, recipe, len(settings.variables)
         self.models, self.scoring = ModelHistory(settings, recipe), Scoring(variables)
         self.alerting = Alerting(settings, recipe, Judgements(variables))
@@ -35,7 +36,7 @@ class Parts:
     @classmethod
     def restore(cls, settings: LineSettings, stored: Stored) -> Self:
         parts = cls(settings, stored.fields["recipe"])
-        parts.models = ModelHistory.restore(settings, parts.recipe, stored)
+        parts.models = ModelHistory.restore(parts.settings, parts.recipe, stored)
         parts.keep(Rows.from_stored(stored, "recent", len(settings.variables)))
         parts.last_row, parts.running = stored.fields["last_row"], stored.fields["running"]
         parts.scoring.load(stored)

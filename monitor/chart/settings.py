@@ -10,6 +10,7 @@ from pydantic import BeforeValidator, Field, PlainSerializer, PlainValidator, fi
 
 from monitor.chart.column_settings import TIME_OF_DAY, Conditions, Variables
 from monitor.chart.input.batch import Columns
+from monitor.chart.recipe_settings import RecipeSettings
 from monitor.depth import DepthName
 from monitor.errors import near_matches
 from monitor.region.rank import Calibration, Guarantee, rows_needed
@@ -191,13 +192,6 @@ class AlertSettings(Settings):
         return span
 
 
-class RecipeSettings(Settings):
-    column: Name
-    """The column that names the product. Each product gets its own region."""
-    limit: Annotated[int, Field(ge=1, le=1000)] = 50
-    """How many recipes the line keeps. A further one takes the place of one that has long been idle."""
-
-
 class SubgroupSettings(Settings):
     column: Name | None = None
     """The column that names the sample. A subgroup ends where the name changes."""
@@ -268,7 +262,7 @@ class LineSettings(Settings):
     refit: RefitSettings = Field(default_factory=RefitSettings)
     alerts: AlertSettings = Field(default_factory=AlertSettings)
     recipe: Annotated[RecipeSettings | None, text_or("object")] = None
-    """The column that names the product, or `column` and `limit`."""
+    """The column that names the product, or a section with that `column`."""
     subgroup: SubgroupSettings | None = None
     """Judge samples of several parts, by their mean and their scatter, instead of single rows."""
     masks: tuple[Mask, ...] = ()
@@ -308,6 +302,22 @@ class LineSettings(Settings):
         return {name: own.period for name, own in self.per_variable.items() if own.period}
 
     @property
+    def is_pooled(self) -> bool:
+        return bool(self.recipe and self.recipe.pooled)
+
+    @property
+    def specified(self) -> list[str]:
+        """The variables that have a `spec`, for some product or for all."""
+        own = self.recipe.specified if self.recipe else ()
+        return [name for name, each in self.per_variable.items() if each.spec or name in own]
+
+    def of_recipe(self, recipe: str | None) -> Self:
+        """With this product's own targets and specifications."""
+        if recipe is None or self.recipe is None or recipe not in self.recipe.settings:
+            return self
+        return self.model_copy(update={"per_variable": self.recipe.variables_of(recipe, self.per_variable)})
+
+    @property
     def promise(self) -> RegionSettings:
         """The region as it is promised. Subgroups have one depth, and keep their rate on average."""
         for_subgroups = {"guarantee": "expectation", "depth": "mahalanobis"}
@@ -337,7 +347,7 @@ class LineSettings(Settings):
 
     def conflicts(self) -> Conflicts:
         """Keys that are valid alone and wrong together."""
-        found = self._column_conflicts() + self._subgroup_conflicts()
+        found = self._column_conflicts() + self._subgroup_conflicts() + self._recipe_conflicts()
         found += [(("reference", *key), text) for key, text in self.reference.conflicts(self.timezone)]
         if self.reference.is_dated and not self.time:
             found.append((("reference",), "a period needs the rows' times: set `time`, or give `rows`"))
@@ -351,11 +361,12 @@ class LineSettings(Settings):
                 found.append((key, f"{rows} rows are too few: {remedy}"))
         spans: list[tuple[tuple[str | int, ...], Span | None]] = [(("refit", "every"), self.refit.every)]
         spans.append((("alerts", "accept_after"), self.alerts.accept_after))
+        spans.append((("recipe", "settle"), self.recipe.settle if self.recipe else None))
         spans += [(("masks", index, "settle"), mask.settle) for index, mask in enumerate(self.masks)]
         for path, span in spans:
             if span and span.seconds and not self.time:
                 found.append((path, "a duration needs the rows' times: set `time`, or give a number of rows"))
-        if self.alerts.out_of_spec and not any(own.spec for own in self.per_variable.values()):
+        if self.alerts.out_of_spec and not self.specified:
             found.append((("alerts", "out_of_spec"), "no variable has a `spec`; give one its limits"))
         for name, own in self.per_variable.items():
             if self.alerts.run_rules and own.period and not own.spec and own.target is None:
@@ -364,6 +375,19 @@ class LineSettings(Settings):
         if every and self.refit.delay >= every:
             found.append((("refit", "delay"), f"a refit falls due every {every} rows; give fewer than that"))
         return found
+
+    def _recipe_conflicts(self) -> Conflicts:
+        mistakes = self.recipe.mistakes(self.per_variable) if self.recipe else ()
+        found: Conflicts = [(("recipe", "settings", *key), text) for key, text in mistakes]
+        unpooled: dict[tuple[str | int, ...], Any] = {
+            ("subgroup",): self.subgroup,
+            ("conditions",): self.conditions,
+            ("refit", "locked"): self.refit.locked,
+        }
+        for name, own in self.per_variable.items():
+            unpooled |= {("variables", name, key): getattr(own, key) for key in ("max_drift", "period")}
+        remedy = "this does not work with `recipe.pooled`; remove one of the two"
+        return found + [(key, remedy) for key, is_set in unpooled.items() if is_set and self.is_pooled]
 
     def _subgroup_conflicts(self) -> Conflicts:
         if (subgroup := self.subgroup) is None:

@@ -12,7 +12,7 @@ from monitor.chart.model.scored_rows import ScoredRows
 from monitor.chart.output.batch_output import BatchOutput
 from monitor.chart.output.results import Flags, Results, Status
 from monitor.chart.settings import LineSettings
-from monitor.chart.transforms.specification import outside_spec
+from monitor.chart.transforms.specification import outside_own_spec
 
 MOST_KEPT = 200  # characters of a kept value
 
@@ -24,8 +24,8 @@ def blank_results(settings: LineSettings, batch: Batch, first_row: int, running:
     missing = out_of_spec = None
     if np.count_nonzero(batch.defects):
         missing = (batch.defects != 0) & counted
-    if any(specs := [each.spec for each in settings.per_variable.values()]):
-        out_of_spec = outside_spec(settings, batch.values, batch.censored) & counted
+    if settings.specified:
+        out_of_spec = outside_own_spec(settings, batch) & counted
     kept = {name: batch.texts[name] for name in settings.keep}
     for name, texts in kept.items():
         if texts.dtype.kind != "U" or texts.dtype.itemsize > 4 * MOST_KEPT:
@@ -39,7 +39,7 @@ def blank_results(settings: LineSettings, batch: Batch, first_row: int, running:
         out_of_spec=out_of_spec,
         censored=batch.censored,
         unfamiliar=np.zeros((n, c), bool) if c else None,
-        expected=np.full((n, 3, len(specs)), np.nan) if c else None,
+        expected=np.full((n, 3, len(settings.variables)), np.nan) if c else None,
         kept=kept,
     )
 

@@ -146,7 +146,7 @@ def _facts(
             more = f" and {len(groups) - _MOST_GROUPS:,} more" * (len(groups) > _MOST_GROUPS)
             yield "Samples", f"{len(groups):,} flagged: {', '.join(groups[:_MOST_GROUPS])}{more}"
         yield "Promised", _promise(settings, overview)
-    if any(own.spec for own in settings.per_variable.values()):
+    if settings.specified:
         outside = f"{counted(overview.out_of_spec, 'row')}: {_by_name(overview.out_of_spec_by_variable)}"
         yield "Out of spec", outside if overview.out_of_spec else "none"
     yield "Models", _models(settings, overview, history)

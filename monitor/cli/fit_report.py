@@ -35,7 +35,8 @@ def as_object(
         "units": {name: own.unit for name, own in settings.per_variable.items() if own.unit},
         "missing": _missing(settings, model),
         "capability": [
-            each.to_json() for each in capability.capabilities(settings, model, record.left_out_readings)
+            each.to_json()
+            for each in capability.capabilities(settings, model, record.left_out_readings, record.recipe)
         ],
         "depths": model.region.depths_.tolist(),
     }
@@ -81,7 +82,7 @@ def _print_variables(settings: LineSettings, model: Model) -> None:
 
 
 def _print_capability(settings: LineSettings, record: ModelRecord, model: Model) -> None:
-    if found := capability.capabilities(settings, model, record.left_out_readings):
+    if found := capability.capabilities(settings, model, record.left_out_readings, record.recipe):
         print("\nCapability")
         print_table(capability.COLUMNS, map(capability.cells, found), capability.COLUMNS[2:5])
         for sentence in capability.conclusions(found):

@@ -11,7 +11,8 @@ from pydantic_core import ErrorDetails
 
 from monitor.config.document import Document, KeyPath, dotted, read_document
 from monitor.config.line_file import LineFile
-from monitor.errors import ConfigError, near_matches
+from monitor.config.recipe_table import with_recipe_table
+from monitor.errors import ConfigError, DataError, near_matches
 from monitor.sources.protocol import Conflict
 
 _MOST_REPORTED = 20
@@ -41,11 +42,13 @@ def _validated(
     content: dict[str, Any], folder: Path, report: Callable[[list[Conflict]], Iterable[str]]
 ) -> LineFile:
     try:
-        line = LineFile.model_validate(content, context={"folder": folder})
+        line = LineFile.model_validate(with_recipe_table(content, folder), context={"folder": folder})
         of_source = line.source.conflicts(line.columns)
         mistakes = [*line.conflicts(), *((("source", *key), text) for key, text in of_source)]
     except ValidationError as error:
         mistakes = [_explain(details, content) for details in _causes(error)[:_MOST_REPORTED]]
+    except DataError as error:
+        mistakes = [(("recipe", "settings"), str(error))]
     if mistakes:
         raise ConfigError("\n".join(dict.fromkeys(report(mistakes))))
     return line
@@ -161,11 +164,11 @@ def _locate(location: KeyPath, content: Any) -> tuple[KeyPath, list[str]]:
     key: list[str | int] = []
     models: list[type[BaseModel]] = [LineFile]
     known: list[str] = []
-    by_name = False  # whether this step is a name of the user's, such as a variable's
+    by_name = 0  # how many of the next steps are names of the user's, such as a variable's
     for step in location:
         tagged = [model for model in models if len(models) > 1 and step in _tags(model)]
         if by_name:
-            by_name = False
+            by_name -= 1
             for place, item in enumerate(content) if isinstance(content, list) else ():
                 if isinstance(item, dict) and step in item:
                     key, content = [*key, place], item
@@ -181,8 +184,14 @@ def _locate(location: KeyPath, content: Any) -> tuple[KeyPath, list[str]]:
             content = content[step]
             known = list(fields := _fields(models))
             annotation = fields[str(step)].annotation if step in fields else None
-            models, by_name = list(_models(annotation)), get_origin(annotation) in (dict, OrderedDict)
+            models, by_name = list(_models(annotation)), _levels_of_names(annotation)
     return tuple(key), known
+
+
+def _levels_of_names(annotation: Any) -> int:
+    return (
+        1 + _levels_of_names(get_args(annotation)[1]) if get_origin(annotation) in (dict, OrderedDict) else 0
+    )
 
 
 def _fields(models: Iterable[type[BaseModel]]) -> dict[str, FieldInfo]:

@@ -97,7 +97,7 @@ def _reference(store: Store, settings: LineSettings, baseline: ModelRecord) -> P
     if not settings.subgroup:
         window = baseline.window
         times = np.full(len(window), np.nan) if window.times is None else window.times
-        values = Angles(settings).near_specs(window.readings)
+        values = Angles(settings.of_recipe(baseline.recipe)).near_specs(window.readings)
         return Parts(values, window.numbers, times, np.ones(len(window), bool))
     first, last = baseline.rows.numbers[[0, -1]].tolist()
     return _kept(store, settings, Selection(first_row=first, end_row=last + 1), Choice()).get(baseline.recipe)

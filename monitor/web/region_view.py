@@ -47,7 +47,7 @@ def region_view(record: ModelRecord, model: Model) -> Json:
 def capability_view(settings: LineSettings, record: ModelRecord, model: Model) -> Json:
     """No cells if no variable has a specification, or if the model is of other variables."""
     found = (
-        capabilities(settings, model, record.left_out_readings)
+        capabilities(settings, model, record.left_out_readings, record.recipe)
         if record.variables == settings.variables
         else []
     )

@@ -24,6 +24,7 @@ _MOST_BLOCKS = 100  # of a longer history it reads an even sample, so that the p
 
 def wear_view(store: Store, settings: LineSettings, recipe: RecipeOverview) -> Json | None:
     """Each point is the median of `width` rows of this recipe. None while there is nothing to draw."""
+    settings = settings.of_recipe(recipe.name)
     worn = {k: own for k, own in enumerate(settings.per_variable.values()) if own.max_drift}
     baseline = store.model(settings.line, recipe.baseline) if worn and recipe.baseline else None
     if baseline is None:

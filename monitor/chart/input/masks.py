@@ -6,6 +6,7 @@ import numpy as np
 
 from monitor.arrays import Bools, Floats
 from monitor.chart.input.batch import Batch, Defect
+from monitor.chart.input.changeover import CHANGEOVER
 from monitor.chart.settings import Mask
 
 _LONG_AGO = -1e18
@@ -16,6 +17,7 @@ class Masks:
         self._masks = {mask.model_dump_json(exclude_defaults=True): mask for mask in masks}
         # For each mask, when it last held: a row's number or an elapsed time, as its `settle` counts.
         self.last = {key: (last or {}).get(key, _LONG_AGO) for key in self._masks}
+        self.last |= {key: when for key, when in (last or {}).items() if key.startswith(CHANGEOVER)}
 
     def apply(self, batch: Batch, first_row: int, elapsed: Floats) -> tuple[Bools, Bools]:
         """The rows that a mask holds for, and the others that are still settling."""

@@ -9,6 +9,7 @@ import numpy as np
 
 from monitor.arrays import Bools, Floats, Ints
 from monitor.chart.input.batch import Batch, Defect
+from monitor.chart.input.changeover import settling_after_changeover
 from monitor.chart.input.clock import Clock, Timing
 from monitor.chart.input.conditions import conditions_of
 from monitor.chart.input.masks import Masks
@@ -81,8 +82,11 @@ def screen(settings: LineSettings, masks: Masks, batch: Batch, first_row: int, t
     defect = batch.defects[np.arange(len(batch)), (batch.defects != 0).argmax(axis=1)]
     good = defect == 0 if filled is None else filled.sum(axis=1) <= settings.max_missing
     invalid = ~good
-    if settings.masks:
+    settle = settings.recipe.settle if settings.recipe and settings.recipe.settles else None
+    if settings.masks or settle:
         masked, settling = masks.apply(batch, first_row, timing.elapsed)
+        if settle and recipes is not None:
+            settling |= settling_after_changeover(settle, recipes, ~masked, timing.elapsed, masks.last)
         skipped = {"masked": int(masked.sum()), "settling": int(settling.sum())}
         running = ~(masked | settling)
         good, invalid = good & running, invalid & running
