@@ -51,3 +51,20 @@ def test_the_tutorials_commands_do_what_it_says(tmp_path, monkeypatch, command, 
                 assert words(shown) in words(printed), printed
     with Path("parts.csv").open(encoding="utf-8") as parts:
         assert any("005150" in ",".join(part) for part in csv.reader(parts))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("page", ["continuous.md", "lab-samples.md"])
+def test_a_worked_example_prints_what_its_page_shows(page, tmp_path, monkeypatch, command):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("COLUMNS", "200")
+    example = (
+        (TUTORIAL.parent / page).read_text("utf-8").partition("\n## An example")[2].partition("\n## ")[0]
+    )
+    blocks = dict(re.findall(r"^```(\w+)\n(.*?)^```", example, re.DOTALL | re.MULTILINE))
+    _, verb, file = shlex.split(blocks["sh"])
+    Path(file).write_text(blocks["yaml"], encoding="utf-8")
+    done = command(verb, file)
+    assert done.returncode == 0, done.stderr
+    for shown in blocks["text"].splitlines():
+        assert words(shown) in words(done.stdout), done.stdout
