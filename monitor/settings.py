@@ -3,13 +3,13 @@
 The loader hands every YAML scalar over as text, and the field's type decides what it means.
 """
 
+import os
 import re
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
 from pydantic import (
-    AfterValidator,
     BaseModel,
     BeforeValidator,
     ConfigDict,
@@ -17,7 +17,9 @@ from pydantic import (
     PlainSerializer,
     PlainValidator,
     ValidationInfo,
+    ValidatorFunctionWrapHandler,
     WithJsonSchema,
+    WrapValidator,
     model_validator,
 )
 
@@ -93,9 +95,29 @@ def _span(value: Any) -> Span:
         raise ValueError("give a number of rows, a duration such as 30m or 8h, or never") from None
 
 
-def _beside_line_file(path: Path, info: ValidationInfo) -> Path:
-    folder: Path = (info.context or {}).get("folder", Path())
-    return folder / path.expanduser()
+class SharedText(str):
+    """A value from a file that the line's file extends. As a path, it starts from that file's folder."""
+
+    folder: Path
+
+    @classmethod
+    def of(cls, text: str, folder: Path) -> Self:
+        shared = cls(text)
+        shared.folder = folder
+        return shared
+
+
+def folder_of(written: Any, info: ValidationInfo) -> Path:
+    """That of the file in which a value is written. It needs the value as it was before any validation."""
+    return written.folder if isinstance(written, SharedText) else (info.context or {}).get("folder", Path())
+
+
+def from_folder(folder: Path, path: str | Path) -> Path:
+    return folder / os.path.expanduser(path)  # noqa: PTH111 (pathlib's raises on a name such as ~old.csv)
+
+
+def _beside_its_file(written: Any, as_path: ValidatorFunctionWrapHandler, info: ValidationInfo) -> Path:
+    return from_folder(folder_of(written, info), as_path(written))
 
 
 def as_list(value: Any) -> Any:
@@ -114,8 +136,8 @@ Duration = Annotated[
 
 RowsOrDuration = Annotated[Span, PlainValidator(_span), PlainSerializer(str), text_or("integer")]
 
-LocalPath = Annotated[Path, AfterValidator(_beside_line_file)]
-"""A path that is relative to the line's file."""
+LocalPath = Annotated[Path, WrapValidator(_beside_its_file)]
+"""A path that is relative to the file in which it is written."""
 
 Name = Annotated[str, Field(min_length=1), text_or("number")]
 

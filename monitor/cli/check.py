@@ -16,10 +16,12 @@ def check(
 
     No data is read: use `read` to see how a line's rows are understood.
     """
-    from monitor.config import load_lines
+    from monitor.config.loader import describe_errors, describe_shared, load_files
 
-    loaded, errors = load_lines(lines)
+    loaded, errors, shared = load_files(lines)
+    for file in shared:
+        print(describe_shared(file))
     for name, line_file in loaded.items():
         print(f"{name}: ok ({counted(len(line_file.variables), 'variable')} from {line_file.source.type})")
     if errors:
-        raise ConfigError("\n".join(map(str, errors)))
+        raise ConfigError("\n".join(describe_errors(errors)))

@@ -15,7 +15,7 @@ def check_output(option: str, path: Path | None, line_file: "LineFile", *inputs:
         return
     if str(path) == "-":
         raise InputError(f"{option} takes a file; for standard output, give /dev/stdout")
-    read = [*inputs, line_file.reference.path, getattr(line_file.source, "path", None)]
+    read = [*inputs, line_file.extends, line_file.reference.path, getattr(line_file.source, "path", None)]
     if path.is_file() and any(each and each.exists() and path.samefile(each) for each in read):
         raise InputError(f"{option} {path} would overwrite the command's own input: give another file")
     try:

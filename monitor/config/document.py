@@ -31,10 +31,29 @@ _HINTS = {
 }
 
 
+class UnreadableError(ConfigError):
+    """The file cannot be opened."""
+
+
 @dataclass(frozen=True)
 class Document:
+    path: Path | None  # None for keys that were given in Python
     content: dict[str, Any]
-    line_numbers: dict[KeyPath, int]
+    places: dict[KeyPath, tuple[Path, int]]  # the file and the line of each key
+
+    def place(self, key: KeyPath) -> tuple[Path, int] | None:
+        """A key that is not written has the place of its section."""
+        while key and key not in self.places:
+            key = key[:-1]
+        if key:
+            return self.places[key]
+        return (self.path, 1) if self.path else None
+
+    def prefix(self, key: KeyPath) -> str:
+        """How a message about this key begins."""
+        if place := self.place(key):
+            return f"{place[0]}:{place[1]}: {dotted(key) or 'the file'}"
+        return dotted(key) or "the line"
 
 
 def read_document(path: Path) -> Document:
@@ -50,6 +69,8 @@ def read_document(path: Path) -> Document:
             problem += f" (in the part that starts on line {marks[1]})"
         usual = "check the indentation, and quote names that hold any of : # [ ] { } , % * &"
         remedy = next((hint for sign, hint in _HINTS.items() if sign in problem), usual)
+        if (mark := error.problem_mark) and text[: mark.index + 1].endswith("${"):
+            remedy = 'between { } or [ ], quote a text that holds ${line}, as in "${line}.csv"'
         raise ConfigError(f"{path}:{marks[0]}: not valid YAML: {problem}; {remedy}") from None
     except yaml.reader.ReaderError as error:
         line = text.count("\n", 0, error.position) + 1
@@ -57,7 +78,8 @@ def read_document(path: Path) -> Document:
     if not isinstance(root, yaml.MappingNode):
         raise ConfigError(f"{path}:1: expected a line's file: YAML with the keys `source` and `variables`")
     builder = _Builder(path)
-    return Document(builder.build(root, ()), builder.line_numbers)
+    content = builder.build(root, ())
+    return Document(path, content, {key: (path, number) for key, number in builder.line_numbers.items()})
 
 
 def _read_text(path: Path) -> str:
@@ -65,7 +87,7 @@ def _read_text(path: Path) -> str:
         with path.open("rb") as file:
             raw = file.read(_MOST_BYTES + 1)
     except OSError as error:
-        raise ConfigError(f"{path}: cannot be read: {error.strerror}") from None
+        raise UnreadableError(f"{path}: cannot be read: {error.strerror}") from None
     if len(raw) > _MOST_BYTES:
         raise ConfigError(
             f"{path}: over {_MOST_BYTES // 1024} kB, too large for a line's file; is it the data?"
@@ -101,7 +123,7 @@ def _refuse_deep_nesting(path: Path, text: str) -> None:
 class _Builder:
     def __init__(self, path: Path) -> None:
         self.path = path
-        self.line_numbers: dict[KeyPath, int] = {(): 1}
+        self.line_numbers: dict[KeyPath, int] = {}
         self.values = 0
 
     def build(self, node: yaml.Node, where: KeyPath, depth: int = 0) -> Any:
@@ -123,14 +145,15 @@ class _Builder:
     def _mapping(self, node: yaml.MappingNode, where: KeyPath, depth: int) -> dict[str, Any]:
         merged: dict[str, Any] = {}
         own: dict[str, Any] = {}
-        for key, value in node.value:
+        # Merges come first, so that a key which is set again has the line at which it is set.
+        for key, value in sorted(node.value, key=lambda pair: not pair[0].tag.endswith(":merge")):
             if not isinstance(key, yaml.ScalarNode):
                 raise self._error(key, "a key must be a plain name; check the brackets")
             if key.tag.endswith(":merge"):
                 for parent in value.value if isinstance(value, yaml.SequenceNode) else [value]:
                     if not isinstance(parent, yaml.MappingNode):
                         raise self._error(key, "<< takes an alias of a section")
-                    merged = self.build(parent, (*where, "<<"), depth + 1) | merged
+                    merged = self.build(parent, where, depth + 1) | merged
                 continue
             here = (*where, key.value)
             if key.value in own:

@@ -4,6 +4,7 @@ from pathlib import Path
 
 from monitor.chart.settings import LineSettings
 from monitor.outputs.notify.settings import Receivers, conflicts, source_conflicts
+from monitor.settings import LocalPath
 from monitor.sources import AnySource, open_file
 from monitor.sources.protocol import Conflict, Source
 
@@ -11,6 +12,8 @@ from monitor.sources.protocol import Conflict, Source
 class LineFile(LineSettings):
     """One monitored process."""
 
+    extends: LocalPath | None = None
+    """A shared file to start from. Mappings merge, and anything else that is written here replaces."""
     source: AnySource
     """Where the rows come from."""
     notify: Receivers = ()

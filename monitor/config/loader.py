@@ -1,7 +1,10 @@
 """From files to validated lines. Each mistake is reported as `file:line: key: cause; remedy`."""
 
+import logging
 from collections import OrderedDict
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from functools import cache
 from pathlib import Path
 from typing import Any, get_args, get_origin
 
@@ -10,37 +13,48 @@ from pydantic.fields import FieldInfo
 from pydantic_core import ErrorDetails
 
 from monitor.config.document import Document, KeyPath, dotted, read_document
+from monitor.config.extends import Read, chain_of, merged, names_itself
 from monitor.config.line_file import LineFile
 from monitor.config.recipe_table import with_recipe_table
+from monitor.config.yaml_text import some_of
 from monitor.errors import ConfigError, DataError, near_matches
-from monitor.sources.protocol import Conflict
 
 _MOST_REPORTED = 20
+
+log = logging.getLogger(__name__)
+
+
+class LineFileError(ConfigError):
+    """Why a line's file does not load. The mistakes may be in a file that it extends."""
+
+    def __init__(self, file: Path, mistakes: str) -> None:
+        super().__init__(file, mistakes)
+        self.file, self.mistakes = file, mistakes
+
+    def __str__(self) -> str:
+        return _as_met_by(self.mistakes, [self.file])
 
 
 def load_line(path: Path) -> LineFile:
     """Read and validate one line's file. A `ConfigError` lists its mistakes, one to a line."""
-    document = read_document(path)
-
-    def report(mistakes: list[Conflict]) -> Iterator[str]:
-        placed = sorted(((_line_of(document, key), key, text) for key, text in mistakes), key=lambda m: m[0])
-        return (f"{path}:{number}: {dotted(key) or 'the file'}: {text}" for number, key, text in placed)
-
-    return _validated({"line": path.stem, **document.content}, path.absolute().parent, report)
+    return _load(path, read_document)[0]
 
 
 def line_from(content: dict[str, Any]) -> LineFile:
     """Validate the keys of a line's file. Paths in them start from the working folder."""
-    return _validated(
-        content,
-        Path.cwd(),
-        lambda mistakes: (f"{dotted(key) or 'the line'}: {text}" for key, text in mistakes),
-    )
+    return _validated(merged(chain_of(Document(None, content, {}))))
 
 
-def _validated(
-    content: dict[str, Any], folder: Path, report: Callable[[list[Conflict]], Iterable[str]]
-) -> LineFile:
+def _load(path: Path, read: Read) -> tuple[LineFile, Document]:
+    try:
+        document = merged(chain_of(read(path), read))
+        return _validated(document), document
+    except ConfigError as error:
+        raise LineFileError(path, str(error)) from None
+
+
+def _validated(document: Document) -> LineFile:
+    content, folder = document.content, document.path.absolute().parent if document.path else Path.cwd()
     try:
         line = LineFile.model_validate(with_recipe_table(content, folder), context={"folder": folder})
         of_source = line.source.conflicts(line.columns)
@@ -50,7 +64,10 @@ def _validated(
     except DataError as error:
         mistakes = [(("recipe", "settings"), str(error))]
     if mistakes:
-        raise ConfigError("\n".join(dict.fromkeys(report(mistakes))))
+        mistakes.sort(key=lambda mistake: document.place(mistake[0]) or ())
+        raise ConfigError(
+            "\n".join(dict.fromkeys(f"{document.prefix(key)}: {text}" for key, text in mistakes))
+        )
     return line
 
 
@@ -70,29 +87,70 @@ def find_line_files(paths: Iterable[Path]) -> list[Path]:
     return list(found.values())
 
 
-def load_lines(paths: Iterable[Path]) -> tuple[dict[str, LineFile], list[ConfigError]]:
+def load_lines(paths: Iterable[Path]) -> tuple[dict[str, LineFile], list[LineFileError]]:
     """The lines that load, by name, and an error for each file or folder that does not."""
+    lines, errors, shared = load_files(paths)
+    for file in shared:
+        log.info("%s", describe_shared(file))
+    return lines, errors
+
+
+def load_files(paths: Iterable[Path]) -> tuple[dict[str, LineFile], list[LineFileError], list[Path]]:
+    """As `load_lines`, and the files among them that are only there to be extended."""
     paths = list(paths)
     lines: dict[str, LineFile] = {}
     origins: dict[str, Path] = {}
     errors = [
-        ConfigError(f"{path}: holds no .yaml or .yml file; `depth-monitor init DATA` writes one")
+        LineFileError(path, f"{path}: holds no .yaml or .yml file; `depth-monitor init DATA` writes one")
         for path in paths
         if not find_line_files([path])
     ]
-    for file in find_line_files(paths):
+    files, read = find_line_files(paths), cache(read_document)  # all lines see one version of a shared file
+    shared = _shared_among(files, read)
+    for file in (file for file in files if file not in shared):
         try:
-            line = load_line(file)
-        except ConfigError as error:
+            line, document = _load(file, read)
+        except LineFileError as error:
             errors.append(error)
             continue
         if line.line in lines:
-            number = _line_of(read_document(file), ("line",))
             taken = f"the name {line.line!r} is taken by {origins[line.line]}; give one of them another"
-            errors.append(ConfigError(f"{file}:{number}: line: {taken}"))
+            errors.append(LineFileError(file, f"{document.prefix(('line',))}: {taken}"))
         else:
             lines[line.line], origins[line.line] = line, file
-    return lines, errors
+    return lines, errors, shared
+
+
+def describe_shared(file: Path) -> str:
+    return f"{file}: shared by the files that extend it; without a `line` of its own, it is not run"
+
+
+def describe_errors(errors: Iterable[LineFileError]) -> list[str]:
+    """A mistake in a shared file is told once, however many lines it stops."""
+    files: dict[str, list[Path]] = {}
+    for error in errors:
+        files.setdefault(error.mistakes, []).append(error.file)
+    return [_as_met_by(mistakes, stopped) for mistakes, stopped in files.items()]
+
+
+def _as_met_by(mistakes: str, files: list[Path]) -> str:
+    """With the lines' own files named after each mistake that stands in another file."""
+    own, names = f"{files[0]}:", some_of([file.name for file in files])
+    return "\n".join(
+        text if text.startswith(own) and len(files) == 1 else f"{text} (for {names})"
+        for text in mistakes.split("\n")
+    )
+
+
+def _shared_among(files: list[Path], read: Read) -> list[Path]:
+    """Those that another extends, and that do not name a line. Files in a circle stay, to be reported."""
+    shared: set[Path] = set()
+    for file in files:
+        with suppress(ConfigError):
+            chain = chain_of(read(file), read)
+            shared |= {each.path for each in chain[1:] if each.path and not names_itself(each)}
+    resolved = {path.resolve() for path in shared}
+    return [file for file in files if file.resolve() in resolved] if shared else []
 
 
 def _causes(error: ValidationError) -> list[ErrorDetails]:
@@ -100,12 +158,6 @@ def _causes(error: ValidationError) -> list[ErrorDetails]:
     found = error.errors()
     parents = {details["loc"][:-1] for details in found}
     return [details for details in found if details["type"] != "too_short" or details["loc"] not in parents]
-
-
-def _line_of(document: Document, key: KeyPath) -> int:
-    while key not in document.line_numbers:
-        key = key[:-1]
-    return document.line_numbers[key]
 
 
 def _explain(details: ErrorDetails, content: dict[str, Any]) -> tuple[KeyPath, str]:

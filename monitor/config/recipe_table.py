@@ -19,6 +19,7 @@ from pydantic import TypeAdapter, ValidationError
 from monitor.chart.column_settings import Variables
 from monitor.chart.recipe_settings import OwnSettings, unknown_variable
 from monitor.errors import DataError
+from monitor.settings import SharedText, from_folder
 from monitor.sources.cells.names import fold, matches
 from monitor.sources.tables.code_pages import guess_code_page
 from monitor.sources.tables.text import Codec, detect_encoding
@@ -62,7 +63,8 @@ def with_recipe_table(content: dict[str, Any], folder: Path) -> dict[str, Any]:
         variables = list(TypeAdapter[Any](Variables).validate_python(content.get("variables")))
     except ValidationError:  # which the loader reports
         return content | {"recipe": recipe | {"settings": {}}}
-    table = read_recipe_table(folder / Path(path).expanduser(), str(recipe.get("column")), variables)
+    file = from_folder(path.folder if isinstance(path, SharedText) else folder, Path(path))
+    table = read_recipe_table(file, str(recipe.get("column")), variables)
     return content | {"recipe": recipe | {"settings": table}}
 
 

@@ -8,14 +8,46 @@ from monitor.config.line_file import LineFile
 
 SCHEMA_FILE = Path(__file__).with_name("line.schema.json")
 
+Schema = dict[str, Any]
+
 
 def schema_text() -> str:
-    schema = {
+    schema: Schema = {
         "$schema": "https://json-schema.org/draft/2020-12/schema",
         **_for_yaml(LineFile.model_json_schema()),
     }
+    schema["if"], schema["else"] = {"required": ["extends"]}, _take_required(schema, schema["$defs"], {})
     schema["title"] = "A depth-monitor line"
     return json.dumps(schema, indent=1, sort_keys=True) + "\n"
+
+
+def _take_required(node: Schema, definitions: dict[str, Schema], taken: dict[str, Schema]) -> Schema:
+    """Remove each `required`, since a shared file may give the key, and return a schema that says just that.
+
+    `taken` holds the result for each definition.
+    """
+
+    def take(part: Schema) -> Schema:
+        return _take_required(part, definitions, taken)
+
+    if name := node.get("$ref", "").rpartition("/")[2]:
+        if name not in taken:
+            taken[name] = take(definitions[name])
+        return taken[name]
+    fields = node.get("properties", {})
+    within = {key: take(field) for key, field in fields.items()}
+    within["type"] = {key: tag for key, tag in fields.get("type", {}).items() if key in ("const", "enum")}
+    needs = {
+        "required": node.pop("required", []),
+        "properties": {key: each for key, each in within.items() if each},
+        "items": node.get("items") and take(node["items"]),
+        # These alternatives are of different JSON types, and what one of them needs says nothing of another.
+        "allOf": [*filter(None, map(take, node.get("anyOf", ())))],
+        "anyOf": [*map(take, node.get("oneOf", ()))],
+    }
+    if "oneOf" in node:  # without its `type`, a section may fit several kinds of source
+        node["anyOf"] = node.pop("oneOf")
+    return {key: each for key, each in needs.items() if each}
 
 
 def _for_yaml(node: Any, names: bool = False) -> Any:

@@ -18,6 +18,8 @@ from monitor.chart.input.batch import Batch
 from monitor.chart.model.model import ModelRecord
 from monitor.chart.settings import Period, RefitSettings
 from monitor.config import LineFile
+from monitor.config.document import read_document
+from monitor.config.extends import chain_of
 from monitor.errors import DataError, InputError
 from monitor.replay.arguments import LineArgument, as_data, as_line_file
 from monitor.replay.replay import read_all, start_line
@@ -112,9 +114,12 @@ def _origin(line: LineArgument) -> str:
     if not isinstance(line, str | PathLike):
         return "by nobody: this report starts afresh, from settings given in Python"
     path = Path(line)
-    saved, digest = datetime.fromtimestamp(path.stat().st_mtime, UTC), hashlib.sha256(path.read_bytes())
+    files = [each.path for each in chain_of(read_document(path)) if each.path]
+    saved = datetime.fromtimestamp(max(file.stat().st_mtime for file in files), UTC)
+    digest = hashlib.sha256(b"".join(file.read_bytes() for file in files))
+    names = " over ".join(file.name for file in files)
     return (
-        f"by nobody: this report starts afresh from {path.name}, which was saved on "
+        f"by nobody: this report starts afresh from {names}, which was saved on "
         f"{saved:%Y-%m-%d %H:%M} UTC (SHA-256 {digest.hexdigest()[:12]})"
     )
 

@@ -14,6 +14,7 @@ from pathlib import Path
 from urllib.parse import urlsplit
 
 from monitor.config import load_lines
+from monitor.config.loader import describe_errors
 from monitor.errors import ConfigError, InputError, RunError
 from monitor.outputs.notify.metrics import DeliveryMetrics
 from monitor.outputs.notify.notifier import Notifier
@@ -90,7 +91,7 @@ def running(
     """Run the lines and listen on the first of `addresses` that is free. Leaving the block stops cleanly."""
     lines, errors = load_lines(paths)
     if not lines:
-        raise ConfigError("\n".join(map(str, errors)))
+        raise ConfigError("\n".join(describe_errors(errors)))
     _allow_more_open_files()
     _use_one_heap()
     sys.setswitchinterval(0.001)  # or a busy main loop keeps the server waiting 5 ms after each system call

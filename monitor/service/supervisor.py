@@ -12,8 +12,9 @@ import numpy as np
 from monitor.chart.output.events import Event
 from monitor.chart.output.results import Results
 from monitor.chart.settings import Period
-from monitor.config import LineFile, find_line_files, load_lines
-from monitor.errors import ConfigError, RunError
+from monitor.config import LineFile, load_lines
+from monitor.config.loader import LineFileError, describe_errors
+from monitor.errors import RunError
 from monitor.outputs.status import LineStatus, ServiceStatus
 from monitor.service import commands
 from monitor.service.kept_reference import kept_reference
@@ -46,15 +47,13 @@ class Supervisor:
         self._late: list[Runner] = []  # those that the last reload did not see start
         self._removed: dict[str, Runner] = {}  # those that it did not see end
 
-    def start(self, lines: dict[str, LineFile], errors: list[ConfigError]) -> None:
+    def start(self, lines: dict[str, LineFile], errors: list[LineFileError]) -> None:
         """Run what `load_lines` found. A file that did not load shows as a failed line."""
-        files = find_line_files(self._paths)
+        for message in describe_errors(errors):
+            log.error("%s", message)
         unloadable: dict[str, LineStatus] = {}
         for error in errors:
-            log.error("%s", error)
-            file = next(
-                (file for file in [*files, *self._paths] if str(error).startswith(f"{file}:")), Path()
-            )
+            file = error.file
             name = file.stem if file.stem not in {"", *lines, *unloadable} else str(file).replace("/", " ")
             unloadable[name] = LineStatus(name, "failed", error)
         self._unloadable = tuple(unloadable.values())
@@ -88,11 +87,10 @@ class Supervisor:
             changes: dict[str, list[str]] = {"added": [], "changed": [], "removed": [], "errors": []}
             try:
                 lines, errors = load_lines(self._paths)
+                changes["errors"] = describe_errors(errors)
             except OSError as error:
-                lines, errors = {}, [ConfigError(str(error))]
-            if errors:
-                changes["errors"] = [*map(str, errors)]
-            else:
+                changes["errors"] = [str(error)]
+            if not changes["errors"]:
                 self._swap(lines, changes)
             self._config_errors = tuple(changes["errors"])
             self._log_reload(author, changes)

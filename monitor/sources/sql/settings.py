@@ -2,12 +2,12 @@
 
 import re
 from pathlib import Path
-from typing import Annotated, ClassVar, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import Field, ValidationInfo, field_validator, model_validator
+from pydantic import Field, ValidationInfo, ValidatorFunctionWrapHandler, field_validator, model_validator
 
 from monitor.secrets import OptionalTls, Secret
-from monitor.settings import Duration, Name
+from monitor.settings import Duration, Name, folder_of, from_folder
 from monitor.sources.tables.settings import FormatSettings
 
 _URL_START = re.compile(r"[a-z][a-z0-9_+]*://")
@@ -45,14 +45,14 @@ class SqlOptions(FormatSettings):
     timeout: Duration = 60.0
     """How long to wait for the database's answer."""
 
-    @field_validator("url")
+    @field_validator("url", mode="wrap")
     @classmethod
-    def _usable_url(cls, url: str, info: ValidationInfo) -> str:
+    def _usable_url(cls, written: Any, as_text: ValidatorFunctionWrapHandler, info: ValidationInfo) -> str:
+        url: str = as_text(written)
         if url.startswith("sqlite"):
             if not (match := _SQLITE.fullmatch(url)) or match[2] == ":memory:":
                 raise ValueError("give sqlite:///FILE, with four slashes before an absolute path")
-            folder: Path = (info.context or {}).get("folder", Path())
-            return match[1] + str(folder / Path(match[2]).expanduser())
+            return match[1] + str(from_folder(folder_of(written, info), match[2]))
         if not _URL_START.match(url):
             raise ValueError("give a URL such as postgresql://USER@HOST/DATABASE or sqlite:///FILE")
         if _PASSWORD.search(url):
