@@ -87,7 +87,7 @@ def study(settings: LineSettings, recipe: str | None, parts: Parts, reference: P
     for j, (name, columns) in enumerate(measurements(settings).items()):
         values, sizes = parts.values[~np.isnan(parts.values[:, j]), j], points.sizes[:, j]
         found = assess(Capability.of(name, settings.per_variable[columns[0]]), values, values[:0])
-        location, spread = _charts(points, usual, j, rules[:, j], is_grouped)
+        location, spread = control_charts(points, usual, j, rules[:, j], is_grouped)
         cp, cpk = _within(found, own, j)
         freedom = (
             _OF_RANGES * np.maximum(sizes - 1, 0).sum()
@@ -141,7 +141,7 @@ def _within(limits: Capability, process: Process, j: int) -> tuple[float | None,
     return _number((high - low) / (6 * sigma)), _number(np.fmin(centre - low, high - centre) / (3 * sigma))
 
 
-def _charts(
+def control_charts(
     points: Points, usual: Process, j: int, rules: Ints, is_grouped: bool
 ) -> tuple[ControlChart, ControlChart]:
     sizes, sigma = points.sizes[:, j], usual.sigma[j]

@@ -22,7 +22,7 @@ def fit(
 
     It keeps no state. `run` makes the same fit by itself.
     """
-    from monitor.cli.fit_report import as_object, print_report
+    from monitor.cli.fit_report import as_object, notes_on, print_report
     from monitor.config import load_line
     from monitor.replay.replay import phase_one
 
@@ -30,12 +30,13 @@ def fit(
     check_output("--html", html, line_file, line, data)
     with progress_bar(f"Fitting {line_file.line}") as show:
         overview, fits = phase_one(line_file, data, show)
+    notes = notes_on(line_file, overview)
     if html:
         from monitor.web.report import fit_html
 
-        html.write_text(fit_html(line_file, fits), encoding="utf-8")
+        html.write_text(fit_html(line_file, fits, notes), encoding="utf-8")
     if as_json:
         for each in fits:
             print(json.dumps({"line": line_file.line, **as_object(line_file, *each)}))
     else:
-        print_report(line_file, overview, fits)
+        print_report(line_file, fits, notes)

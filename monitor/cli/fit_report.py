@@ -10,6 +10,7 @@ import numpy as np
 
 from monitor import capability
 from monitor.chart.input.batch import rfc3339
+from monitor.chart.input.screen import good_rows
 from monitor.chart.model.model import Model, ModelRecord
 from monitor.chart.model.remarks import Remark
 from monitor.chart.output.events import distinctly
@@ -17,7 +18,9 @@ from monitor.chart.output.overview import Overview
 from monitor.chart.settings import LineSettings
 from monitor.chart.transforms.summaries import usual_range
 from monitor.cli.terminal import counted, local_time, print_table, printable
+from monitor.config.line_file import LineFile
 from monitor.region.rank import describe_promise
+from monitor.replay.replay import read_reference
 from monitor.words import by_reason
 
 _RANKED = {
@@ -43,7 +46,7 @@ def as_object(
 
 
 def print_report(
-    settings: LineSettings, overview: Overview, fits: Sequence[tuple[ModelRecord, Model, Sequence[Remark]]]
+    settings: LineSettings, fits: Sequence[tuple[ModelRecord, Model, Sequence[Remark]]], notes: Sequence[str]
 ) -> None:
     for index, (record, model, findings) in enumerate(fits):
         recipe = f", recipe {record.recipe}" * (record.recipe is not None)
@@ -57,12 +60,35 @@ def print_report(
         for finding in findings:
             _print_wrapped("  ! " if finding.serious else "  - ", finding.text)
             _print_wrapped("    ", finding.advice)
-    if skipped := by_reason(overview.skipped):
-        print(f"\nRows skipped while the reference was collected: {skipped}")
-    for recipe_now in overview.recipes:
-        if recipe_now.model is None:
-            have = f"{recipe_now.reference_rows} of {recipe_now.reference_needed} rows"
-            print(printable(f"Recipe {recipe_now.name} is still in Phase I, with {have}"))
+    if notes:
+        print("", *map(printable, notes), sep="\n")
+
+
+def notes_on(line_file: LineFile, overview: Overview) -> list[str]:
+    """The rows and recipes that no fit holds, and the moves that are never flagged."""
+    skipped = overview.skipped
+    unfitted = {
+        each.name: f"with {each.reference_rows} of {each.reference_needed} rows"
+        + (f": {each.problem}" if each.problem else "")
+        for each in overview.recipes
+        if each.model is None
+    }
+    if (batch := read_reference(line_file)) is not None:  # the line does not count a reference file's rows
+        by_recipe, skipped = good_rows(line_file, batch)
+        fitted = {each.name for each in overview.recipes}
+        unfitted |= {
+            name: f"with {counted(len(rows), 'good row')} in the reference file"
+            for name, rows in by_recipe.items()
+            if name not in fitted
+        }
+    notes = [f"Recipe {name} is still in Phase I, {why}" for name, why in unfitted.items()]
+    if reasons := by_reason(skipped):
+        notes.insert(0, f"Rows skipped while the reference was collected: {reasons}")
+    one_sided = [f"{own.direction} {name}" for name, own in line_file.per_variable.items() if own.direction]
+    if one_sided:
+        bad = ", ".join(one_sided)
+        notes.append(f"Only the bad `direction` is flagged ({bad}), which lowers the alarm rate")
+    return notes
 
 
 def _print_variables(settings: LineSettings, model: Model) -> None:

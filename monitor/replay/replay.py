@@ -31,6 +31,15 @@ def start_line(line_file: LineFile) -> tuple[Line, Results | None]:
 
 def fit_reference(line: Line, line_file: LineFile) -> Results | None:
     """Hand the line its reference file, if it has one."""
+    if (batch := read_reference(line_file)) is None:
+        return None
+    try:
+        return line.fit_reference(batch)
+    except DataError as error:
+        raise DataError(f"{line_file.reference.path}: {error}") from None
+
+
+def read_reference(line_file: LineFile) -> Batch | None:
     path, rows = line_file.reference.path, line_file.reference.rows
     if path is None:
         return None
@@ -46,10 +55,7 @@ def fit_reference(line: Line, line_file: LineFile) -> Results | None:
                 break
     if not batches:
         raise DataError(f"{path}: the reference has no rows; it needs at least {line_file.rows_needed}")
-    try:
-        return line.fit_reference(Batch.concatenate(batches))
-    except DataError as error:
-        raise DataError(f"{path}: {error}") from None
+    return Batch.concatenate(batches)
 
 
 def _at_once(line: Line, batch: Batch) -> list[tuple[Batch, Results]]:

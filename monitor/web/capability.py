@@ -4,29 +4,25 @@ from dataclasses import replace
 from datetime import datetime
 from typing import Literal
 
-import numpy as np
 from starlette.exceptions import HTTPException
 from starlette.requests import Request
 from starlette.responses import HTMLResponse, JSONResponse, Response
 from starlette.routing import Route
 
-from monitor.capability.parts import Choice, Parts, parse_where, parts_by_recipe
+from monitor.capability.parts import Choice, parse_where
 from monitor.capability.report import model_facts, report
 from monitor.capability.study import chosen_parts, study
-from monitor.chart.input.batch import Batch
 from monitor.chart.model.model import ModelRecord
 from monitor.chart.settings import Interval, LineSettings, Period
-from monitor.chart.transforms.angles import Angles
 from monitor.errors import InputError
 from monitor.store.row_history import Selection
 from monitor.store.store import Store
 from monitor.web.controls import Controls
 from monitor.web.history import download
+from monitor.web.kept_parts import baseline_parts, kept_model, kept_parts
 from monitor.web.periods import local_text
 from monitor.web.report import capability_html
 from monitor.web.requests import find_line
-
-_MOST_VALUES = 5_000_000  # they are all in memory at once
 
 
 class _Query(Interval):
@@ -47,18 +43,14 @@ def capability_route(service: Controls, store: Store) -> Route:
             raise InputError(f"{line.name} does not keep the column {column!r}; name it under `keep`")
         # Rows without times are placed by when they came, so the store chooses the period.
         choice.check(settings.model_copy(update={"time": settings.time or ("arrival",)}))
-        every = _kept(
+        every = kept_parts(
             store, settings, Selection(*period.seconds(settings.timezone)), replace(choice, period=Period())
         )
         recipes, studies, models = {each.name: each for each in line.overview.recipes}, [], {}
         for name, parts in chosen_parts(settings, every, choice).items():
             now = recipes.get(name)
-            record, baseline = (
-                _record(store, settings, number) for number in (now and now.model, now and now.chosen)
-            )
-            studies.append(
-                study(settings, name, parts, _reference(store, settings, baseline) if baseline else None)
-            )
+            record = kept_model(store, settings, now and now.model)
+            studies.append(study(settings, name, parts, baseline_parts(store, settings, now and now.chosen)))
             models[name] = model_facts(settings, record, _last_change(store, settings, name, record))
         summary, shown = report(settings, choice, "the rows that the service has kept", studies, models)
         if query.format == "html":
@@ -66,41 +58,6 @@ def capability_route(service: Controls, store: Store) -> Route:
         return JSONResponse(shown if query.format == "page" else summary)
 
     return Route("/api/lines/{line}/capability", capability)
-
-
-def _kept(
-    store: Store, settings: LineSettings, selection: Selection, choice: Choice
-) -> dict[str | None, Parts]:
-    count, most = store.rows.count(settings.line, selection), _MOST_VALUES // len(settings.variables)
-    if count > most:
-        raise InputError(f"the period has {count:,} rows, and a study takes {most:,} at most; shorten it")
-    batches, numbers = [], []
-    for rows in store.rows.read(settings.line, selection):
-        if batch := rows.batch_for(settings):
-            batches.append(batch)
-            numbers.append(np.arange(rows.first_row, rows.end_row))
-    return (
-        parts_by_recipe(settings, Batch.concatenate(batches), choice, np.concatenate(numbers))
-        if batches
-        else {}
-    )
-
-
-def _record(store: Store, settings: LineSettings, number: int | None) -> ModelRecord | None:
-    stored = store.model(settings.line, number) if number else None
-    record = stored and ModelRecord.from_stored(stored)
-    return record if record and record.variables == settings.variables else None
-
-
-def _reference(store: Store, settings: LineSettings, baseline: ModelRecord) -> Parts | None:
-    """The baseline's own rows will do for single parts. Subgroups need their rows as they were kept."""
-    if not settings.subgroup:
-        window = baseline.window
-        times = np.full(len(window), np.nan) if window.times is None else window.times
-        values = Angles(settings.of_recipe(baseline.recipe)).near_specs(window.readings)
-        return Parts(values, window.numbers, times, np.ones(len(window), bool))
-    first, last = baseline.rows.numbers[[0, -1]].tolist()
-    return _kept(store, settings, Selection(first_row=first, end_row=last + 1), Choice()).get(baseline.recipe)
 
 
 def _last_change(store: Store, settings: LineSettings, recipe: str | None, record: ModelRecord | None) -> str:

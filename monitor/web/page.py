@@ -17,9 +17,11 @@ from starlette.routing import BaseRoute, Route
 from starlette.staticfiles import StaticFiles
 
 from monitor.chart.model.model import Model, ModelRecord
+from monitor.chart.points import measurements
 from monitor.chart.transforms.angles import Angles
 from monitor.store.errors import StoreError
 from monitor.store.handling import Json, with_said
+from monitor.store.row_history import NO_LAST_ROW
 from monitor.store.store import Store
 from monitor.web.assets import POLICY, STATIC, plotly_script
 from monitor.web.cards import Cards
@@ -27,6 +29,7 @@ from monitor.web.controls import Controls
 from monitor.web.live_view import CURSOR, line_view
 from monitor.web.region_view import capability_view, points_view, region_view
 from monitor.web.requests import find_line
+from monitor.web.shewhart_view import shewhart_view
 from monitor.web.wear_view import wear_view
 
 _HEADERS = {
@@ -51,6 +54,13 @@ class _RegionQuery(BaseModel):
     model: _Number
     x: _Number = 0
     y: _Number = 0
+
+
+class _ShewhartQuery(BaseModel):
+    variable: str
+    recipe: str | None = None
+    first_row: Annotated[int, Field(ge=0, le=NO_LAST_ROW)]
+    end_row: Annotated[int, Field(ge=0, le=NO_LAST_ROW)]
 
 
 def page_routes(service: Controls, store: Store) -> list[BaseRoute]:
@@ -107,6 +117,18 @@ def page_routes(service: Controls, store: Store) -> list[BaseRoute]:
         with fitting:
             return JSONResponse({"wear": wear_view(store, running.settings, recipe)})
 
+    def shewhart(request: Request) -> Response:
+        status = find_line(service, request.path_params["line"])
+        query, running = (
+            _ShewhartQuery.model_validate(dict(request.query_params)),
+            service.running(status.name),
+        )
+        if not running or not status.overview or query.variable not in measurements(running.settings):
+            return JSONResponse(None)
+        asked = query.variable, query.recipe, range(query.first_row, query.end_row)
+        with fitting:
+            return JSONResponse(shewhart_view(store, running.settings, status.overview, *asked))
+
     def points(request: Request) -> Response:
         query, record, model = fitted(request)
         if max(query.x, query.y) >= len(record.variables):
@@ -129,6 +151,7 @@ def page_routes(service: Controls, store: Store) -> list[BaseRoute]:
         Route("/api/page/lines/{line}/capability", capability),
         Route("/api/page/lines/{line}/points", points),
         Route("/api/page/lines/{line}/wear", wear),
+        Route("/api/page/lines/{line}/shewhart", shewhart),
     ]
 
 

@@ -6,24 +6,16 @@ import html
 import json
 import re
 from collections.abc import Iterable, Sequence
-from dataclasses import asdict
 
-import numpy as np
-
-from monitor.chart.findings.contributions import flags_of
 from monitor.chart.model.model import Model, ModelRecord
-from monitor.chart.model.preparation import expected_in_reference
 from monitor.chart.model.remarks import Remark
-from monitor.chart.output.events import Alert, Event
+from monitor.chart.output.events import Alert
 from monitor.chart.output.overview import Overview
-from monitor.chart.output.results import Results, Status
 from monitor.chart.settings import LineSettings
-from monitor.outputs.recent import Verdicts
 from monitor.web.assets import POLICY, STATIC, plotly_script
 from monitor.web.digest import Digest
-from monitor.web.region_view import beyond_the_cut_off, capability_view, region_view
-from monitor.web.thinning import ThinnedFlags, ThinnedRows
-from monitor.web.views import Json, flag_view, model_view, settings_view
+from monitor.web.reference_view import reference_view
+from monitor.web.views import Json
 
 _IMPORT = re.compile(r'^import \{[^}]*\} from "\./([\w-]+\.js)";$', re.MULTILINE)
 
@@ -52,10 +44,14 @@ def backtest_html(
     return _with_charts({"kind": "backtest", "line": overview.line, "period": period, "views": [view]})
 
 
-def fit_html(settings: LineSettings, fits: Sequence[tuple[ModelRecord, Model, Sequence[Remark]]]) -> str:
-    """The Phase-I report, from one fit for each recipe. Write it as UTF-8."""
-    views = [_reference_view(settings, *fit) for fit in fits]
-    return _with_charts({"kind": "fit", "line": settings.line, "views": views})
+def fit_html(
+    settings: LineSettings,
+    fits: Sequence[tuple[ModelRecord, Model, Sequence[Remark]]],
+    notes: Sequence[str] = (),
+) -> str:
+    """The Phase-I report, from one fit for each recipe and `notes` on the whole line. Write it as UTF-8."""
+    views = [reference_view(settings, *fit) for fit in fits]
+    return _with_charts({"kind": "fit", "line": settings.line, "views": views, "notes": list(notes)})
 
 
 def summary_html(summary: Json) -> str:
@@ -73,59 +69,6 @@ def evaluation_html(summary: Json, drawings: Json) -> str:
 def capability_html(shown: Json) -> str:
     """From what `capability.report.report` shows to a person. It prints on A4."""
     return _document({"kind": "capability", **shown}, "study-file.js", sheet="study.css")
-
-
-def _reference_view(
-    settings: LineSettings, record: ModelRecord, model: Model, findings: Sequence[Remark]
-) -> Json:
-    """The reference's own rows, each at the depth that it has when it does not count towards it."""
-    window, region = model.window, model.region
-    times = np.full(len(window), np.nan) if window.times is None else window.times
-    results = Results.blank(0, times)  # its rows are places in the window
-    places, beyond = np.flatnonzero(window.history() >= model.lags), beyond_the_cut_off(model)
-    ranked, flagged = places[-region.n_ :], places[beyond]
-    results.status[:] = Status.REFERENCE
-    results.status[ranked], results.status[flagged] = Status.OK, Status.FLAGGED
-    results.depth[ranked], results.model[ranked] = region.depths_, record.number
-    results.threshold[:] = region.threshold_
-    results.p_value[ranked] = np.sort(region.depths_).searchsorted(region.depths_, "right") / region.n_
-    if len(flagged):
-        results.flags.append(
-            flags_of(record.variables, model, flagged, window.values[flagged], model.points[beyond])
-        )
-    rows, flags = ThinnedRows(len(record.variables)), ThinnedFlags()
-    columns = results.times, results.depth, results.threshold, results.model, results.status
-    if (expected := expected_in_reference(settings, model)) is None:
-        expected = np.empty((len(window), 0, len(record.variables)))
-    rows.add(verdicts := Verdicts(window.numbers, *columns, window.readings, expected))
-    flags.add(results)
-    known = times[np.isfinite(times)]
-    return {
-        "settings": settings_view(settings),
-        "status": {"rows": int(window.numbers[-1]) + 1, "flagged": len(flagged), "models": 1},
-        "period": known[[0, -1]].tolist() if len(known) else None,
-        "rows": rows.view(),
-        "flags": [_as_measured(event, verdicts, record.variables) for event in flags.events()],
-        "alerts": [],
-        "models": [model_view(record.to_json())],
-        "regions": {record.number: region_view(record, model)},
-        "capability": capability_view(settings, record, model),
-        "figures": record.figures | {"left_out": len(record.left_out)},
-        "findings": [asdict(finding) for finding in findings],
-    }
-
-
-def _as_measured(flag: Event, rows: Verdicts, variables: tuple[str, ...]) -> Json:
-    """A flag at a place in the window, whose values are adjusted for conditions and have no gaps."""
-    view = flag_view(flag.to_json(), variables)
-    values, expected = rows.values[flag.row].tolist(), rows.expected[flag.row, 1:].T.tolist()
-    for part in view["contributions"]:
-        k = variables.index(part["variable"])
-        part |= {
-            "value": values[k],
-            **dict(zip(("expected_low", "expected_high"), expected[k], strict=False)),
-        }
-    return view | {"row": int(rows.row[flag.row]), "values": values}
 
 
 def _with_charts(report: Json) -> str:

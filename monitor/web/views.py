@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 from monitor.arrays import Floats
+from monitor.chart.points import measurements
 from monitor.chart.settings import LineSettings
 from monitor.outputs.recent import Verdicts
 
@@ -39,6 +40,8 @@ def settings_view(settings: LineSettings) -> Json:
         ],
         "periods": [each.period for each in settings.per_variable.values()],
         "has_max_drift": any(each.max_drift for each in settings.per_variable.values()),
+        "measurements": list(measurements(settings)),
+        "uses_shewhart": bool(settings.subgroup or settings.alerts.run_rules),
         "conditions": list(settings.conditions),
         "timezone": settings.timezone,
         "recipe_column": settings.recipe and settings.recipe.column,

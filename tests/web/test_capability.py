@@ -5,7 +5,7 @@ from playwright.sync_api import expect
 
 import monitor
 from tests.plant import HEADER, rows, serving, write_line
-from tests.web.chromium import MARKUP, browser, button, page, too_wide  # noqa: F401
+from tests.web.chromium import MARKUP, browser, button, page, too_wide, trace  # noqa: F401
 
 ROUTE = "/api/lines/press/capability"
 
@@ -57,6 +57,44 @@ def test_the_page_studies_a_lot_and_shows_the_bad_part(client, page):
     (alert,) = [each for each in client.get("/api/alerts").json() if each["kind"] == "out_of_spec"]
     page.goto(f"{client.base_url}/#/lines/press/alerts/{alert['id']}")
     expect(page.locator(".why")).to_contain_text("weight is 87.5 g, above its limit of 86 g")
+
+
+@pytest.mark.slow
+def test_the_live_page_has_the_studys_shewhart_charts_over_the_rows_of_the_depth_chart(client, page, until):
+    weight, pressure = client.get(ROUTE).json()["control_charts"]
+    page.goto(f"{client.base_url}/#/lines/press")
+    expect(page.locator(".shewhart-charts h2")).to_have_text("I–MR chart")
+    assert 450 in trace(page, "shewhart-charts", "I signals")["x"]
+    for studied in weight, pressure:
+        page.get_by_label("Variable of the Shewhart charts").select_option(studied["variable"])
+        expect(page.get_by_label(f"Shewhart charts of {studied['variable']}")).to_be_visible()
+        for name, limits in ("I", "control_limits"), ("MR", "spread_limits"):
+            assert trace(page, "shewhart-charts", f"{name} high")["y"][0] == pytest.approx(
+                studied[limits]["high"]
+            )
+    depth, shewhart = (
+        f"document.querySelector('.{name} .plot').layout.xaxis.range" for name in ("depth", "shewhart-charts")
+    )
+    assert page.evaluate(depth) == page.evaluate(shewhart)
+    page.get_by_label("Variable of the Shewhart charts").select_option("")
+    expect(page.locator(".shewhart-charts .plot")).to_be_hidden()
+
+
+def test_shewhart_charts_of_rows_that_begin_inside_a_subgroup_have_it_whole(tmp_path, until):
+    data = rows(0, 300, fault=range(250, 255))
+    write_line(tmp_path, data=data, subgroup="{size: 5}", reference="{groups: 25}")
+    route, query = (
+        "/api/page/lines/press/shewhart",
+        {"variable": "pressure", "first_row": 253, "end_row": 300},
+    )
+    with serving(tmp_path) as client:
+        until(lambda: client.line()["rows"] == 300)
+        found, studied = client.get(route, params=query).json(), client.get(ROUTE).json()["control_charts"][1]
+        assert client.get(route, params=query | {"variable": "gone"}).json() is None
+        assert client.get(route, params=query | {"first_row": 900, "end_row": 950}).json() is None
+    (means, ranges), at = found["charts"], found["first_row"].index(250)
+    assert (means["name"], ranges["name"], found["names"][at], means["rules"][at]) == ("Xbar", "R", "51", 1)
+    assert means["high"][at] == pytest.approx(studied["control_limits"]["high"])
 
 
 @pytest.mark.slow

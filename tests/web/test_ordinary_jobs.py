@@ -3,6 +3,7 @@
 import csv
 import io
 import signal
+import sys
 
 import httpx
 import numpy as np
@@ -20,6 +21,20 @@ pytestmark = pytest.mark.slow
 
 FAULTY = rows(0, 400, fault=range(300, 400))
 NEVER_SILENT = "{no_data_after: never}"
+# The command, which also tells of each alert that any line in its process raises.
+TELLING_OF_ALERTS = """
+from monitor.chart.line import Line
+from monitor.cli import main
+
+def process(line, batch, own=Line.process):
+    results = own(line, batch)
+    if line.overview().episodes:
+        print("alert of", line.settings.line, flush=True)
+    return results
+
+Line.process = process
+main()
+"""
 
 
 def retimed(text, first, seconds):
@@ -204,6 +219,41 @@ def test_charts_follow_the_chosen_recipe_also_below_the_fold(page, tmp_path, unt
         until(lambda: (last_chart() or {}).get("band") == 0)
         assert last_chart()["height"] < 12
         expect(page.locator(".trends figcaption").last).to_contain_text("scaled to recipe A")
+
+
+def test_rebaseline_offers_the_recipe_in_alert_names_it_and_cannot_be_cancelled_once_sent(
+    page, tmp_path, until
+):
+    lines = zip(
+        rows(0, 600, fault=range(450, 560)).splitlines(), np.repeat(list("BAB"), [220, 340, 40]), strict=True
+    )
+    data = "".join(f"{line},{product}\n" for line, product in lines)
+    (tmp_path / "press.csv").write_text(f"time,weight,pressure,product\n{data}")
+    write_line(tmp_path, recipe="product", follow=True, alerts=NEVER_SILENT)
+    with serving(tmp_path) as client:
+        until(lambda: client.line()["rows"] == 600)
+        assert client.line()["current"]["name"] == "B"
+        held = []
+        page.route("**/rebaseline", lambda route: held.append(route))
+        page.goto(f"{client.url}/#/lines/press")
+        button(page, "Rebaseline…").click()
+        expect(page.locator("dialog select")).to_have_value("A")
+        button(page, "Rebaseline").click()
+        expect(button(page, "Cancel")).to_be_disabled()
+        page.keyboard.press("Escape")
+        until(lambda: page.locator("dialog[open]").count() and held)
+        held[0].continue_()
+        expect(page.locator(".notice.good")).to_contain_text("Rebaselined recipe A")
+
+
+def test_demo_starts_its_clocks_and_its_page_only_once_its_code_is_compiled(page, spawn, free_port, until):
+    address = f"127.0.0.1:{free_port()}"
+    demo = spawn(sys.executable, "-c", TELLING_OF_ALERTS, "demo", "--listen", address)
+    until(lambda: address in demo.log.read_text(), timeout=200)
+    assert "alert of moulding-press" in demo.log.read_text().partition(address)[0]
+    page.goto(f"http://{address}/#/lines/moulding-press")
+    until(lambda: trace(page, "depth", "cut-off"))
+    expect(page.locator("main")).not_to_contain_text("Waiting for the first row")
 
 
 def test_after_a_rebaseline_the_band_and_the_region_are_those_of_the_new_level(page, tmp_path, until):

@@ -80,6 +80,41 @@ def test_a_fit_report_shows_each_recipes_findings_and_the_hull_of_any_two_variab
     until(lambda: (trace(page, "depth", "cut-off") or {}).get("x") == list(range(300, 600)))
 
 
+@pytest.mark.parametrize("reference", ["{rows: 200}", "{path: press.csv, rows: 200}"])
+def test_a_fit_report_tells_what_it_leaves_out_and_draws_nothing_across_it(page, tmp_path, until, reference):
+    products = np.repeat(list("ABABC"), [100, 100, 110, 110, 10])
+    lines = [f"{row},{own}\n" for row, own in zip(rows(0, 430).splitlines(), products, strict=True)]
+    lines[20] = "2025-03-01T06:00:20Z,85,,A\n"
+    (tmp_path / "press.csv").write_text("time,weight,pressure,product\n" + "".join(lines))
+    fit(write_line(tmp_path, recipe="product", reference=reference), html=tmp_path / "fit.html")
+    page.goto((tmp_path / "fit.html").as_uri())
+
+    expect(page.locator(".notes")).to_contain_text("Recipe C is still in Phase I, with 10")
+    expect(page.locator(".notes")).to_contain_text("collected: 1 empty")
+    until(lambda: trace(page, "region", "hull"))
+    for panel in "depth", "trends":
+        curve = page.evaluate(
+            f"document.querySelector('.{panel} .plot').data.find((t) => t.text || t.hovertext)"
+        )
+        assert [x for x, y in zip(curve["x"], curve["y"], strict=True) if y is None] == [20, 100]
+    assert trace(page, "trends", "missing")["x"] == []
+
+
+def test_a_fit_report_flags_no_row_for_a_move_in_the_harmless_direction(page, tmp_path, until):
+    lines = rows(0, 200).splitlines(True)
+    lines[50], lines[60] = "2025-03-01T06:00:50Z,85,532\n", "2025-03-01T06:01:00Z,85,588\n"
+
+    def flagged(pressure):
+        path = write_line(tmp_path, data="".join(lines), variables=f"{{weight: , pressure: {pressure}}}")
+        fit(path, html=tmp_path / "fit.html")
+        page.goto((tmp_path / "fit.html").as_uri())
+        return set(until(lambda: trace(page, "depth", "flags"))["x"])
+
+    both_ways, upwards = flagged("{}"), flagged("{direction: high}")
+    assert 50 in both_ways - upwards and 60 in upwards and upwards < both_ways
+    expect(page.locator(".notes")).to_contain_text("is flagged (high pressure)")
+
+
 def test_reports_draw_measured_values_against_what_their_load_predicts(page, tmp_path, until, capsys):
     random = np.random.default_rng(0)
     load = random.uniform(20, 100, 900)

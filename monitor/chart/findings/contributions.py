@@ -21,10 +21,16 @@ _PLAINLY_OUT = 0.25  # for one row, in widths of the usual range
 _OFF_THE_FLAT = 10.0  # as a score
 
 
-def flags_of(names: tuple[str, ...], model: Model, rows: Ints, values: Floats, points: Floats) -> Flags:
+def flags_of(
+    names: tuple[str, ...], model: Model, rows: Ints, values: Floats, points: Floats, signs: Floats
+) -> Flags:
     """Of rows of the model's own window."""
     return Flags(
-        names, lambda _, points, values: _behind_flags(names, model, values, points), rows, values, points
+        names,
+        lambda _, points, values: _behind_flags(names, model, values, points, False, signs),
+        rows,
+        values,
+        points,
     )
 
 
@@ -48,8 +54,8 @@ def _behind_flags(
     model: Model,
     values: Floats,
     points: Floats,
-    unjudged: Bools | bool = False,
-    signs: Floats | float = 0,
+    unjudged: Bools | bool,
+    signs: Floats,
 ) -> Iterator[tuple[Contribution, ...]]:
     """For each of these rows, which the model scored as these points."""
     scores, usual = _with_departures(model, points, model.scores.unbounded(points)), _Usual.of(names, model)

@@ -13,7 +13,7 @@ const HOLD_MS = 2500; // after the mouse last moved over a chart, so that a flag
 
 /**
  * `source.models(view)` lists the models whose region can be drawn. `source.region(number)` and
- * `source.points(region, pair, view)` give promises.
+ * `source.points(region, pair, view)` give promises. `source.shewhart(actions)`, if there is one, makes a further panel.
  */
 export function lineCharts(source) {
   let [latest, view, region] = [null, null, null]; // `view` lags behind `latest` while the charts are held
@@ -60,12 +60,14 @@ export function lineCharts(source) {
     regionChart(actions),
     trendCharts(actions),
   ];
+  const shewhart = source.shewhart?.(actions);
   const hold = (event) => event.target.closest(".plot") && (heldUntil = performance.now() + HOLD_MS);
   const element = h(
     "div.charts",
     { onpointermove: hold, onpointerdown: hold },
     depth.element,
     why.element,
+    shewhart?.element,
     trends.element,
     regions.element,
   );
@@ -173,7 +175,10 @@ export function lineCharts(source) {
         .map((each) => [each.number, `Model ${each.number}${each.recipe == null ? "" : `, ${each.recipe}`}`]),
       number,
     );
-    const drawTrends = () => trends.draw(look, view, { ...state, chosen: subject, explained: state.chosen, region });
+    const drawTrends = () => {
+      trends.draw(look, view, { ...state, chosen: subject, explained: state.chosen, region });
+      shewhart?.draw(look, view, { ...state, region, margin: depth.element.querySelector(".plot").layout.margin });
+    };
     if (!number) [region, drawn] = [null, turn];
     if (!number || !element.querySelector(".region .js-plotly-plot .main-svg"))
       regions.say(number ? "Drawing the region…" : wanted ? `Model ${wanted} is not kept.` : "There is no region until Phase I ends.");

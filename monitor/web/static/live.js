@@ -6,6 +6,7 @@ import { lineCharts } from "./charts.js";
 import { fill, h } from "./dom.js";
 import { loadPlotly } from "./plotly-loader.js";
 import { regionFetcher } from "./region-fetcher.js";
+import { shewhartPanel } from "./shewhart.js";
 import { withStoredFlags } from "./stored-flags.js";
 import { alertTable, eventTable, modelTable, recipeTable } from "./tables.js";
 import { wearPanel } from "./wear.js";
@@ -73,6 +74,7 @@ function liveSource(path) {
   return {
     models: (view) => view.models,
     region: regionFetcher(path),
+    shewhart: (actions) => shewhartPanel(path, actions),
     async points(region, pair, view) {
       const query = `model=${region.model}&x=${pair[0]}&y=${pair[1]}`;
       if (points.key !== query + view.cursor)

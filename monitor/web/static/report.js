@@ -5,6 +5,7 @@ import { advice, fill, h, notice, panel, tile } from "./dom.js";
 import { withStoredFlags } from "./stored-flags.js";
 import { alertTable, modelTable } from "./tables.js";
 import { aboutSettings, clockTime, count, figure, percent, promised } from "./words.js";
+import { withRowGaps } from "./x-axis.js";
 
 const report = JSON.parse(document.getElementById("report").textContent);
 const body = h("div.page");
@@ -32,7 +33,7 @@ function showView(data) {
       ),
   );
   for (const each of tables) each.draw(view);
-  if (view.rows) charts.show(view);
+  if (view.rows) charts.show(view.kind === "fit" ? withRowGaps(view) : view);
 }
 
 function storedSource({ regions, models }) {
@@ -151,6 +152,7 @@ fill(
   h(
     "div.page",
     h("div.heading", h("div", kicker, h("h1", report.line), aboutLine), firstView && headline()),
+    report.notes?.length > 0 && h("div.notes", notice("info", report.notes.map((note) => h("p", advice(`${note}.`))))),
     body,
   ),
 );

@@ -46,6 +46,15 @@ export function byTime(view) {
   return { ...view, rows: withGaps(view.rows, gapAfter), xAxis };
 }
 
+/** The view with an empty point where rows are left out, such as another recipe's, so that no line crosses them. */
+export function withRowGaps(view) {
+  const along = xAxisOf(view);
+  const gapAfter = (i) => along.x[i + 1] >= along.until[i] + (view.rows.width ?? 1);
+  const x = along.x.flatMap((row, i) => (gapAfter(i) ? [row, along.until[i]] : [row]));
+  const until = along.until.flatMap((end, i) => (gapAfter(i) ? [end, along.x[i + 1]] : [end]));
+  return { ...view, rows: withGaps(view.rows, gapAfter), xAxis: { ...along, x, until } };
+}
+
 function holds({ row, width = 1 }, first, last) {
   return last >= row[0] && first < row.at(-1) + width;
 }
