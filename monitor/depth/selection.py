@@ -11,45 +11,49 @@ _REACH = 4.0  # the bins span ± this; other values are slower to select from, b
 
 @kernel()
 def order_statistics(rows: Floats, ranks: Ints) -> Floats:
-    """`np.sort(rows)[:, ranks]` for finite values and ascending ranks. The rows are overwritten.
+    """`np.sort(rows)[:, ranks]` for finite values and ascending ranks.
 
-    The values are counted into bins, and only those in a bin that holds a wanted rank are sorted.
+    The values are linked into a list for each bin, and only a bin that holds a wanted rank is sorted.
     """
     # Unsigned indices spare numba its check for negative ones.
-    found, index = np.empty((len(rows), len(ranks)), np.float32), np.uint64
-    bins, tallies = np.empty(rows.shape[1], np.uint32), np.empty(_BINS, np.uint32)
-    wanted, places = np.empty(_BINS, np.uint8), np.empty(len(ranks), np.int64)
+    found, index, n = np.empty((len(rows), len(ranks)), np.float32), np.uint64, rows.shape[1]
+    bins, earlier, members = np.empty(n, np.uint32), np.empty(n, np.uint32), np.empty(n, np.float32)
+    tallies, latest = np.empty(_BINS, np.uint32), np.zeros(_BINS, np.uint32)
     per_unit, middle, top = np.float32(_BINS / 2 / _REACH), np.float32(_BINS / 2), np.float32(_BINS - 1)
     for r in range(len(rows)):
         row = rows[r]
-        for i in range(len(row)):
+        for i in range(n):
             bins[i] = np.int32(min(max(row[i] * per_unit + middle, np.float32(0)), top))
         for b in range(_BINS):
-            tallies[b] = wanted[b] = 0
-        for i in range(len(row)):
-            tallies[bins[i]] += 1
+            tallies[b] = 0
+        for i in range(n):
+            own = bins[i]
+            tallies[own] += 1
+            earlier[i], latest[own] = latest[own], i
 
-        b = below = dropped = 0
+        b, below, sorted_bin = 0, 0, -1
         for k in range(len(ranks)):
             while below + tallies[index(b)] <= ranks[k]:
                 below += tallies[index(b)]
-                dropped += 0 if wanted[index(b)] else tallies[index(b)]
                 b += 1
-            wanted[b], places[k] = 1, ranks[k] - dropped
-        kept = 0
-        for i in range(len(row)):
-            row[index(kept)] = row[i]
-            kept += wanted[bins[i]]
-
-        gap = kept
-        while gap > 1:  # Shell's sort: numba's own takes seconds to compile
-            gap = gap // 4 | 1
-            for i in range(gap, kept):
-                value, place = row[index(i)], i
-                while place >= gap and row[index(place - gap)] > value:
-                    row[index(place)] = row[index(place - gap)]
-                    place -= gap
-                row[index(place)] = value
-        for k in range(len(ranks)):
-            found[r, k] = row[places[k]]
+            if b != sorted_bin:
+                sorted_bin, at = b, latest[b]
+                for i in range(tallies[b]):
+                    members[i], at = row[at], earlier[at]
+                _sort(members, np.int64(tallies[b]))
+            found[r, k] = members[ranks[k] - below]
     return found
+
+
+@kernel(inline="always")
+def _sort(values: Floats, count: int) -> None:
+    """Shell's sort of the first so many: numba's own takes seconds to compile."""
+    gap, index = count, np.uint64
+    while gap > 1:
+        gap = gap // 4 | 1
+        for i in range(gap, count):
+            value, place = values[index(i)], i
+            while place >= gap and values[index(place - gap)] > value:
+                values[index(place)] = values[index(place - gap)]
+                place -= gap
+            values[index(place)] = value

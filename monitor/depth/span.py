@@ -12,6 +12,7 @@ from monitor.depth.deviations import Deviations
 _EPSILON, _LARGEST = sys.float_info.epsilon, sys.float_info.max
 _LEAST_ROUNDING = 1e-304
 _COLLINEAR = 1e-6  # of a variable's spread: about what is left of a sum that was stored in single precision
+_CLEARLY_FREE = 0.01  # likewise: ten times the most that rounding is ever allowed
 
 
 @dataclass(frozen=True)
@@ -85,8 +86,20 @@ class Span:
         return self.free[np.flatnonzero(self.slopes[:, index])]
 
 
+def _are_far_from_collinear(columns: Floats) -> bool:
+    """Cholesky's diagonal is what Gram-Schmidt leaves of each column. It is quicker, and less exact."""
+    products = columns.T @ columns
+    try:
+        left = np.linalg.cholesky(products).diagonal()
+    except np.linalg.LinAlgError:
+        return False
+    return bool((left > _CLEARLY_FREE * np.sqrt(products.diagonal())).all())
+
+
 def _independent(scaled: Floats, weights: Floats, constant: Bools, noise: Floats) -> Ints:
     """Gram-Schmidt in the user's order, so that of two copies the first is kept."""
+    if _are_far_from_collinear(np.hstack([weights, scaled[:, ~constant]])):
+        return np.flatnonzero(~constant)
     basis = np.empty((scaled.shape[1] + 1, len(scaled)))
     basis[0] = weights[:, 0] / np.linalg.norm(weights)
     free: list[int] = []

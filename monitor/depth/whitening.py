@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from monitor.arrays import Floats
+from monitor.arrays import Bools, Floats
 from monitor.depth.deviations import Deviations
 
 
@@ -23,20 +23,25 @@ class Whitening:
         unit, tied, sizes = deviations.unit, deviations.tied, np.abs(deviations.rows)
         reach = 3 * np.maximum(_nearly_largest(sizes), 1)
         rows = deviations.rows / np.maximum(1, (sizes / reach).max(axis=1, keepdims=True))
-        for _ in range(2):
-            mean = rows.mean(axis=0)
-            rows -= mean
-            # A gauge that seldom moves still has an error of about half a step.
-            matrix = inverse_root(rows.T @ rows / (len(rows) - 1) + np.diag(tied / 4))
-            distance = np.sqrt(np.square(matrix.T @ rows.T).sum(axis=0))[:, None]
-            limit = 2 * np.maximum(_nearly_largest(distance), 1)
-            rows = mean + rows / np.maximum(1, distance / limit)
+        mean, rows, matrix = _centred(rows, tied)
+        distance = np.sqrt(np.square(matrix.T @ rows.T).sum(axis=0))[:, None]
+        limit = 2 * np.maximum(_nearly_largest(distance), 1)
+        if distance.max() > limit[0]:
+            mean, rows, matrix = _centred(mean + rows / np.maximum(1, distance / limit), tied)
         return cls(deviations.median + mean * unit, np.ascontiguousarray(matrix / unit[:, None]), tied * unit)
 
     def __call__(self, points: Floats) -> Floats:
         from monitor.depth import products
 
         return products.transform(np.ascontiguousarray(points), self.centre, self.matrix)
+
+
+def _centred(rows: Floats, tied: Bools) -> tuple[Floats, Floats, Floats]:
+    """Their mean, the rows less that, and the matrix that whitens those."""
+    mean = rows.mean(axis=0)
+    rows = rows - mean
+    # A gauge that seldom moves still has an error of about half a step.
+    return mean, rows, inverse_root(rows.T @ rows / (len(rows) - 1) + np.diag(tied / 4))
 
 
 def _nearly_largest(sizes: Floats) -> Floats:
