@@ -40,18 +40,18 @@ def order_statistics(rows: Floats, ranks: Ints) -> Floats:
                 sorted_bin, at = b, latest[b]
                 for i in range(tallies[b]):
                     members[i], at = row[at], earlier[at]
-                _sort(members, np.int64(tallies[b]))
+                _sort(members[: tallies[b]])
             found[r, k] = members[ranks[k] - below]
     return found
 
 
-@kernel(inline="always")
-def _sort(values: Floats, count: int) -> None:
-    """Shell's sort of the first so many: numba's own takes seconds to compile."""
-    gap, index = count, np.uint64
+@kernel(_nrt=False)
+def _sort(values: Floats) -> None:
+    """Shell's sort: numba's own takes seconds to compile."""
+    gap, index = len(values), np.uint64
     while gap > 1:
         gap = gap // 4 | 1
-        for i in range(gap, count):
+        for i in range(gap, len(values)):
             value, place = values[index(i)], i
             while place >= gap and values[index(place - gap)] > value:
                 values[index(place)] = values[index(place - gap)]
