@@ -59,6 +59,7 @@ groups:
           max by (job, line) (spc_judged_ratio) < 0.5
           and on (job, line) spc_line_state{state=~"monitoring|alert"} == 1
           unless on (job, line) max by (job, line) (spc_depth_threshold) == 0
+          unless on (job, line) spc_line_off_schedule == 1
           unless on (job, line) spc_line_shelved == 1
         for: 10m
         labels: {severity: warning}
@@ -70,6 +71,7 @@ groups:
           line:spc_flagged:increase1h
             > 2 * line:spc_expected_flags:increase1h + 4 * sqrt(line:spc_expected_flags:increase1h) + 4
           unless on (job, line) max_over_time(spc_alert_active{kind=~"out_of_control|sensor_fault"}[1h]) == 1
+          unless on (job, line) spc_line_off_schedule == 1
           unless on (job, line) spc_line_shelved == 1
         for: 15m
         labels: {severity: warning}
@@ -89,16 +91,20 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: "{{ $labels.line }} has stopped, and is not monitored."
+      # Outside a line's working hours, its source may be switched off.
       - alert: LineSourceDisconnected
         expr: |
           max by (job, line) (spc_source_connected) == 0
           unless on (job, line) (spc_source_ended == 1 or spc_line_state{state="failed"} == 1)
+          unless on (job, line) spc_line_off_schedule == 1
         for: 5m
         labels: {severity: warning}
         annotations:
           summary: "{{ $labels.line }} cannot reach its source."
       - alert: LineSourceProblem
-        expr: max by (job, line) (spc_source_problem) == 1 and on (job, line) spc_source_connected == 1
+        expr: |
+          max by (job, line) (spc_source_problem) == 1 and on (job, line) spc_source_connected == 1
+          unless on (job, line) spc_line_off_schedule == 1
         for: 15m
         labels: {severity: warning}
         annotations:

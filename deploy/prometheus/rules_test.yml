@@ -344,3 +344,24 @@ tests:
       - {series: 'spc_depth_threshold{job="depth-monitor", line="press"}', values: 0x20}
     alert_rule_test:
       - {eval_time: 15m, alertname: LineNotJudged, exp_alerts: []}
+
+  - name: a source that is switched off overnight is missed only once the shift has begun
+    interval: 1m
+    input_series:
+      - {series: 'spc_line_off_schedule{job="depth-monitor", line="press"}', values: 1x30 0x10}
+      - {series: 'spc_source_connected{job="depth-monitor", line="press"}', values: 0x41}
+      - {series: 'spc_line_off_schedule{job="depth-monitor", line="oven"}', values: 1x41}
+      - {series: 'spc_source_connected{job="depth-monitor", line="oven"}', values: 1x41}
+      - {series: 'spc_source_problem{job="depth-monitor", line="oven"}', values: 1x41}
+      - {series: 'spc_judged_ratio{job="depth-monitor", line="oven"}', values: 0x41}
+      - {series: 'spc_line_state{job="depth-monitor", line="oven", state="alert"}', values: 1x41}
+    alert_rule_test:
+      - {eval_time: 30m, alertname: LineSourceProblem, exp_alerts: []}
+      - {eval_time: 30m, alertname: LineNotJudged, exp_alerts: []}
+      - {eval_time: 34m, alertname: LineSourceDisconnected, exp_alerts: []}
+      - eval_time: 37m
+        alertname: LineSourceDisconnected
+        exp_alerts:
+          - exp_labels: {job: depth-monitor, line: press, severity: warning}
+            exp_annotations:
+              summary: press cannot reach its source.

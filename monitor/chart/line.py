@@ -77,7 +77,7 @@ class Line:
         )
         self._unreadable, self._out_of_spec = Unreadable(settings), OutOfSpec(settings)
         self._run_rules = RunRules(settings)
-        self._masked = False  # whether the last row was
+        self._masked = False  # whether the last row was, by more than the time of day
 
     @property
     def rows(self) -> int:
@@ -185,14 +185,15 @@ class Line:
                 output.event("warning", self.rows, message, {"topic": "verdict"})
         return self._finish(output)
 
-    def silence(self, seconds: float) -> Results:
-        """Be told that no row has come for this long."""
+    def silence(self, seconds: float, now: float | None = None) -> Results:
+        """Be told that no row has come for this long. Working hours count only if it is told the time."""
         output = self._output()
         for chart in self.charts:
             if isinstance(chart, GroupChart):
                 chart.wait(seconds, self._clock.usual_silence, output)
-        if not self._masked and not self._alerts.any_open("no_data"):
-            output.changes.extend(self._silence.lasting(seconds, self.rows, self._clock))
+        if not self._masked:
+            is_open = self._alerts.any_open("no_data")
+            output.changes.extend(self._silence.lasting(seconds, now, self.rows, self._clock, is_open))
         return self._finish(output)
 
     def rebaseline(
@@ -305,7 +306,11 @@ class Line:
             )
         return Overview(
             line=self.settings.line,
-            state="alert" if self._alerts.open else "masked" if self._masked else state,
+            state="alert"
+            if self._alerts.open
+            else "masked"
+            if self._masked or self._silence.is_paused(self._clock)
+            else state,
             rows=counters.rows,
             scored=counters.scored,
             flagged=counters.flagged,
@@ -329,6 +334,7 @@ class Line:
             },
             variables=self.settings.variables,
             judged_ratio=judged,
+            working_hours=self._silence.hours,
             flagged_groups=tuple(self._flagged_groups) if self.settings.subgroup else None,
         )
 
@@ -440,13 +446,13 @@ class Line:
                 self._counters.skipped[reason] += count
             numbers = self.rows + (np.arange(len(batch)) if running is None else running.nonzero()[0])
             defects = defects[numbers - self.rows]
-        output.changes.extend(self._silence.ended(self.rows, timing, running, self._masked))
+        output.changes.extend(self._silence.ended(self.rows, timing, screened.stopped, self._masked))
         output.changes.extend(self._unreadable.follow(numbers, defects))
         output.changes.extend(self._out_of_spec.follow(batch, output.results, running, output.recipes))
         output.changes.extend(self._run_rules.follow(batch, self.rows, running))
         if output.results.out_of_spec is not None:
             self._counters.add_out_of_spec(output.results.out_of_spec, self.settings.variables)
-        self._masked = running is not None and not running[-1]
+        self._masked = screened.stopped is not None and bool(screened.stopped[-1])
 
     def _finish(self, output: BatchOutput) -> Results:
         """Alerts are numbered in row order, whichever step found them."""

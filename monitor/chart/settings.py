@@ -9,7 +9,9 @@ from zoneinfo import ZoneInfo, available_timezones
 from pydantic import BeforeValidator, Field, PlainSerializer, PlainValidator, field_validator, model_validator
 
 from monitor.chart.column_settings import TIME_OF_DAY, Conditions, Variables
+from monitor.chart.daily_hours import Schedule
 from monitor.chart.input.batch import Columns
+from monitor.chart.mask_settings import Mask
 from monitor.chart.recipe_settings import RecipeSettings
 from monitor.depth import DepthName
 from monitor.errors import near_matches
@@ -216,31 +218,6 @@ class SubgroupSettings(Settings):
         return self
 
 
-class Mask(Settings):
-    column: Name
-    """The column to test. A row is masked when any of the conditions holds."""
-    equals: Names = ()
-    """Mask these values."""
-    unless: Names = ()
-    """Mask every value but these."""
-    below: float | None = None
-    """Mask numbers below this."""
-    above: float | None = None
-    """Mask numbers above this."""
-    settle: RowsOrDuration = Span(rows=0)
-    """Also mask this many rows, or this long, afterwards."""
-
-    @model_validator(mode="after")
-    def _has_condition(self) -> Self:
-        if not (self.equals or self.unless) and self.below is None and self.above is None:
-            raise ValueError("say which rows to mask, with equals, unless, below or above")
-        if self.below is not None and self.above is not None and self.below > self.above:
-            raise ValueError("this masks every row: `below` must be less than `above`")
-        if self.settle == Span():
-            raise ValueError("`settle` must be a number of rows or a duration")
-        return self
-
-
 class LineSettings(Settings):
     line: Annotated[str, Field(min_length=1, max_length=200)] = "line"
     """The line's name. Default: the file's name."""
@@ -267,6 +244,8 @@ class LineSettings(Settings):
     """Judge samples of several parts, by their mean and their scatter, instead of single rows."""
     masks: tuple[Mask, ...] = ()
     """Rows that are neither scored nor learnt, such as downtime."""
+    schedule: Schedule = ()
+    """The working hours. Outside them silence is expected, and rows that do come are still judged."""
 
     @field_validator("line")
     @classmethod
@@ -328,10 +307,10 @@ class LineSettings(Settings):
         """What the source must read for this line."""
         texts = [self.recipe.column] if self.recipe else []
         texts += [self.subgroup.column] if self.subgroup and self.subgroup.column else []
-        texts += [mask.column for mask in self.masks if mask.equals or mask.unless]
+        texts += [mask.column for mask in self.masks if mask.column and (mask.equals or mask.unless)]
         conditions = [name for name in self.conditions if name != TIME_OF_DAY]
         texts += [*self.keep, *conditions]
-        numbers = dict.fromkeys([*(mask.column for mask in self.masks), *conditions])
+        numbers = dict.fromkeys([*(mask.column for mask in self.masks if mask.column), *conditions])
         return Columns(self.variables, self.time, self.timezone, tuple(dict.fromkeys(texts)), tuple(numbers))
 
     @property
@@ -434,6 +413,8 @@ class LineSettings(Settings):
             found.append((("conditions",), f"{name!r} is the time itself; try {TIME_OF_DAY}"))
         if TIME_OF_DAY in self.conditions and not self.time:
             found.append((("conditions",), f"{TIME_OF_DAY} needs the rows' times: set `time`"))
+        for index in (index for index, mask in enumerate(self.masks) if mask.is_set and not self.time):
+            found.append((("masks", index), "a time of day needs the rows' times: set `time`"))
         if self.max_missing >= (count := len(self.per_variable)):
             remedy = f"with {count} variables, that leaves nothing to score; give {count - 1} at most"
             found.append((("max_missing",), remedy))

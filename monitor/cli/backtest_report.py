@@ -77,9 +77,7 @@ def print_report(
     if silences:
         told = [f"before row {a.start_row:,}: {a.message}" for a in silences[:_MOST_SILENCES]]
         if len(silences) > len(told):
-            told.append(
-                f"and {len(silences) - len(told):,} more; if they are planned, set `alerts.no_data_after`"
-            )
+            told.append(f"and {len(silences) - len(told):,} more; if they are planned, give the `schedule`")
         print("\nSilences", *(f"  {text}" for text in told), sep="\n")
 
     if warnings := advice + _warnings(overview, history):

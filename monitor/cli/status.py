@@ -22,6 +22,7 @@ _WORST_FIRST = (
     "phase_one",
     "masked",
     "monitoring",
+    "off_hours",
     "standby",
 )
 
@@ -70,6 +71,8 @@ def _row(line: dict[str, Any]) -> tuple[object, ...]:
     state, chart = _state(line), line["current"] or {}
     if state == "phase_one":
         state = f"Phase I {chart['reference_rows']}/{chart['reference_needed']}" if chart else "Phase I"
+    if state == "off_hours":
+        state = "off hours"
     if line["state"] == "standby":
         return line["line"], state, *[None] * 6
     state += ", shelved" * bool(line.get("shelved"))
@@ -84,7 +87,7 @@ def _row(line: dict[str, Any]) -> tuple[object, ...]:
 def _notes(line: dict[str, Any]) -> Iterator[str]:
     if "error" in line:
         yield line["error"]
-    if line["source"] and line["source"]["problem"]:
+    if line["source"] and line["source"]["problem"] and not line.get("off_hours"):
         yield line["source"]["problem"]
     if fit := line.get("fitting"):
         yield str(FitProgress(**fit))

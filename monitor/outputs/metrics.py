@@ -81,6 +81,11 @@ def _line_families(by_name: Mapping[str, LineStatus]) -> Iterator[Family]:
         [(own, bool(line.shelved)) for own, line in lines],
     )
     yield family(
+        "spc_line_off_schedule",
+        "1 while the line is outside its working hours, even with an alert open.",
+        [(own, line.off_hours) for own, line in lines],
+    )
+    yield family(
         "spc_alerts_unacknowledged",
         "Open alerts that nobody has acknowledged.",
         [(own, _unacknowledged(line)) for own, line in lines if line.overview],

@@ -13,7 +13,7 @@ from monitor.store.handling import Handling, with_said
 Halt = Literal["starting", "standby", "blocked", "failed"]
 """Why a line takes no rows: it is recovering or fitting, is another replica's, cannot commit, or gave up."""
 
-STATES: tuple[str, ...] = (*get_args(LineState), *get_args(Halt))
+STATES: tuple[str, ...] = (*get_args(LineState), "off_hours", *get_args(Halt))
 
 
 @dataclass(frozen=True)
@@ -36,8 +36,16 @@ class LineStatus:
         return shelf.to_json() if shelf else None
 
     @property
+    def off_hours(self) -> bool:
+        """Whether it is outside its `schedule` now. A line whose data has ended is so no longer."""
+        hours = self.overview and not self.ended and self.overview.working_hours
+        return bool(hours and hours.is_off(time.time()))
+
+    @property
     def state(self) -> str:
-        return self.halt or (self.overview.state if self.overview else "starting")
+        if self.halt or not self.overview:
+            return self.halt or "starting"
+        return "off_hours" if self.overview.state != "alert" and self.off_hours else self.overview.state
 
     def with_source(self, source: SourceStatus) -> "LineStatus":
         """`replace` is three times slower, and this is asked of every line many times a second."""
@@ -79,6 +87,7 @@ class LineStatus:
             else [],
             "open_alerts": [with_said(alert.to_json(), said.get(alert.id)) for alert in open_alerts],
             "shelved": self.shelved,
+            "off_hours": self.off_hours,
             "fitting": self.fitting and self.fitting._asdict(),
             "source": self.source and vars(self.source) | {"ended": self.ended},
         }

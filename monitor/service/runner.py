@@ -260,7 +260,7 @@ class Runner:
                 last_row = checked = now
             elif now - checked > _CHECK_SECONDS:
                 checked = now
-                if (silence := pipeline.line.silence(now - last_row)).events or silence.groups:
+                if (silence := pipeline.line.silence(now - last_row, time.time())).events or silence.groups:
                     yield from pipeline.commit(silence)
             yield 0.0 if len(batch) else self.scheduler.pause(now - last_row)
             self._require_turn()

@@ -63,5 +63,6 @@ def asides_view(status: LineStatus) -> Json:
         last = max(ended, key=lambda each: each.end_row or 0, default=None)
         if last and last.end_row is not None and (ago := overview.rows - last.end_row) < RECENT_ROWS:
             recovered = {"rows_ago": ago, "variables": last.variables, "accepted": last.accepted}
-    problem = status.source and status.source.problem
+    # Outside the working hours a source may well be switched off.
+    problem = None if status.off_hours else status.source and status.source.problem
     return {"source_problem": problem, "ended": status.ended, "recovered": recovered}

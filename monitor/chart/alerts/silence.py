@@ -1,6 +1,7 @@
 """no_data alerts: raised while a silence lasts, or afterwards if only the rows' times show it."""
 
 from dataclasses import dataclass, replace
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -8,8 +9,11 @@ import numpy as np
 from monitor.arrays import Bools
 from monitor.chart.input.batch import rfc3339
 from monitor.chart.input.clock import Clock, Timing
+from monitor.chart.input.working_hours import Stretch, WorkingHours
 from monitor.chart.output.events import Change, Contribution
 from monitor.chart.settings import LineSettings
+
+_START_UP = 300.0  # seconds that a line has for its first row as work resumes, unless its limit is shorter
 
 
 @dataclass
@@ -24,31 +28,52 @@ class Silence:
     def __init__(self, settings: LineSettings, memory: dict[str, Any] | None = None) -> None:
         after = settings.alerts.no_data_after
         self.limit = (after.seconds or np.inf) if after else None
+        self.hours = WorkingHours.of(settings)
         self.memory = Memory(**(memory or {}))
         share = 1 / len(settings.variables)
         self._sensors = tuple(Contribution(name, "silent", share) for name in settings.variables)
 
-    def lasting(self, seconds: float, row: int, clock: Clock) -> list[Change]:
-        if seconds <= (self.limit or clock.usual_silence):
+    def is_paused(self, clock: Clock) -> bool:
+        """Whether the newest row is of a time of day that is masked."""
+        return bool(self.hours and clock.now and self.hours.is_paused(clock.now))
+
+    def lasting(
+        self, seconds: float, now: float | None, row: int, clock: Clock, is_open: bool
+    ) -> list[Change]:
+        """An alert that is open ends with the working hours, and another opens when they begin again."""
+        limit, resumed = self.limit or clock.usual_silence, None
+        if self.hours and now and self.hours.is_off(now):
+            why = "the working hours are over, and no row has come"
+            return [Change(row, "no_data", why_ended=why, past=(row, clock.now and now))] * is_open
+        if is_open or seconds <= limit:
             return []
+        if self.hours and now:
+            working = self.hours.between(now - seconds, now)
+            if now not in _overdue_at(working, limit):
+                return []
+            if self.memory.raised_at == row:
+                resumed = row, clock.now and working[-1][0]
         self.memory.raised_at = row
         since = f"since {rfc3339(clock.now)}" if clock.now else f"for {describe_duration(seconds)}"
-        return [Change(row, "no_data", None, f"no data {since}", self._sensors)]
+        return [Change(row, "no_data", None, f"no data {since}", self._sensors, past=resumed)]
 
-    def ended(self, first_row: int, timing: Timing, running: Bools | None, was_masked: bool) -> list[Change]:
-        """Rows have come. A silence that follows a masked row is planned downtime."""
+    def ended(self, first_row: int, timing: Timing, stopped: Bools | None, was_masked: bool) -> list[Change]:
+        """Rows have come. A silence that follows a row which a column masks is planned downtime."""
         memory = self.memory
         changes = [Change(first_row, "no_data", why_ended="rows are coming")] * (
             memory.raised_at == first_row
         )
         # Whether the row before each row was masked, from the last row of the previous batch on.
         after_mask = [memory.after_mask, was_masked]
-        if running is not None:
-            after_mask += (~running[:-1]).tolist()
-        for proved_at, row, start, end in timing.silences.tolist():
+        if stopped is not None:
+            after_mask += stopped[:-1].tolist()
+        for proved_at, row, start, end, limit in timing.silences.tolist():
             index = int(proved_at) - first_row
-            if row != memory.raised_at and not (index < len(after_mask) and after_mask[index]):
-                message = f"no data for {describe_duration(end - start)}"
+            is_planned = index < len(after_mask) and after_mask[index]
+            working = self.hours.between(start, end) if self.hours else [(start, end)]
+            if row != memory.raised_at and not is_planned and _overdue_at(working, limit):
+                message = f"no data for {describe_duration(sum(last - first for first, last in working))}"
+                message += " of working time" * (working != [(start, end)])
                 opened = Change(
                     int(proved_at), "no_data", None, message, self._sensors, past=(int(row), start)
                 )
@@ -58,6 +83,16 @@ class Silence:
                 ]
         memory.after_mask = len(timing.elapsed) + 1 == len(after_mask) and after_mask[-1]
         return changes
+
+
+def _overdue_at(working: list[Stretch], limit: float) -> list[float]:
+    """Of the stretches of working time in a silence, the ends of those by which it is too long."""
+    so_far = accumulate(end - start for start, end in working)
+    return [
+        end
+        for (start, end), silent in zip(working, so_far, strict=True)
+        if silent > limit and end - start > min(limit, _START_UP)
+    ]
 
 
 def describe_duration(seconds: float) -> str:

@@ -38,7 +38,8 @@ class Timing(NamedTuple):
     elapsed: Floats  # seconds up to each row, estimated while the clock is frozen; it never falls
     seconds: Floats  # of running time for each row: as `elapsed` grows, but a stop counts as a short gap
     after_gap: Bools
-    silences: Floats  # for each: the row that proved it, the row that ended it, its first and its last time
+    # For each: the row that proved it, the row that ended it, its first and its last time, and the limit.
+    silences: Floats
 
 
 class Clock:
@@ -93,7 +94,7 @@ def _advance(
     state: Floats, times: Floats, first_row: int, has_times: bool, silence: float
 ) -> tuple[Floats, Floats, Bools, Floats]:
     elapsed, after_gap = np.empty(len(times)), np.zeros(len(times), np.bool_)
-    seconds, silences, found = np.empty(len(times)), np.empty((len(times), 4)), 0
+    seconds, silences, found = np.empty(len(times)), np.empty((len(times), 5)), 0
     for i in range(len(times)):
         time, leap, interval = times[i], state[_LEAP], state[_INTERVAL]
         before = state[_ELAPSED]
@@ -111,6 +112,7 @@ def _advance(
                 elif leap - state[_NOW] > (silence or usual):
                     silences[found, 0], silences[found, 1] = first_row + i, state[_LEAP_ROW]
                     silences[found, 2], silences[found, 3] = state[_NOW], leap
+                    silences[found, 4] = silence or usual
                     found += 1
                 _step_to(state, leap)
             elif time < leap:

@@ -7,7 +7,8 @@ import numpy as np
 from monitor.arrays import Bools, Floats
 from monitor.chart.input.batch import Batch, Defect
 from monitor.chart.input.changeover import CHANGEOVER
-from monitor.chart.settings import Mask
+from monitor.chart.input.working_hours import holds_at
+from monitor.chart.mask_settings import Mask
 
 _LONG_AGO = -1e18
 
@@ -19,29 +20,32 @@ class Masks:
         self.last = {key: (last or {}).get(key, _LONG_AGO) for key in self._masks}
         self.last |= {key: when for key, when in (last or {}).items() if key.startswith(CHANGEOVER)}
 
-    def apply(self, batch: Batch, first_row: int, elapsed: Floats) -> tuple[Bools, Bools]:
-        """The rows that a mask holds for, and the others that are still settling."""
-        masked, settling = np.zeros((2, len(batch)), bool)
+    def apply(self, batch: Batch, first_row: int, elapsed: Floats, zone: str) -> tuple[Bools, Bools, Bools]:
+        """The rows that a mask holds for, the others that are still settling, and those of either kind for
+        which a column says that the line has stopped."""
+        masked, settling, stopped = np.zeros((3, len(batch)), bool)
         for key, mask in self._masks.items():
-            holds = _holds(mask, batch)
+            holds = _holds(mask, mask.column, batch) if mask.column else holds_at(mask, batch.times, zone)
             now = elapsed if mask.settle.seconds else first_row + np.arange(len(batch), dtype=float)
             last = np.maximum.accumulate(np.where(holds, now, self.last[key]))
             self.last[key] = float(last[-1])
             masked |= holds
-            settling |= now - last <= (mask.settle.seconds or mask.settle.rows or 0)
-        return masked, settling & ~masked
+            recent = now - last <= (mask.settle.seconds or mask.settle.rows or 0)
+            settling |= recent
+            stopped |= recent & bool(mask.column)
+        return masked, settling & ~masked, stopped
 
 
-def _holds(mask: Mask, batch: Batch) -> Bools:
+def _holds(mask: Mask, column: str, batch: Batch) -> Bools:
     holds = np.zeros(len(batch), bool)
     if mask.equals:
-        holds |= _among(mask.equals, mask.column, batch)
+        holds |= _among(mask.equals, column, batch)
     if mask.unless:
-        holds |= ~_among(mask.unless, mask.column, batch) & (batch.defects[:, 0] != Defect.MALFORMED)
+        holds |= ~_among(mask.unless, column, batch) & (batch.defects[:, 0] != Defect.MALFORMED)
     if mask.below is not None:
-        holds |= batch.numbers[mask.column] < mask.below
+        holds |= batch.numbers[column] < mask.below
     if mask.above is not None:
-        holds |= batch.numbers[mask.column] > mask.above
+        holds |= batch.numbers[column] > mask.above
     return holds
 
 

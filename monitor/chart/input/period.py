@@ -44,10 +44,15 @@ def too_short(have: int, need: int, times: Floats, zone: str, what: str = "the d
 
 def hours_of_day(times: Floats, zone: str) -> Floats:
     """On the plant's clocks."""
+    return on_the_clock(times, zone) % _DAY / 3600
+
+
+def on_the_clock(times: Floats, zone: str) -> Floats:
+    """What the plant's clocks show, in seconds since they showed 1970. NaN for a time that is none."""
     times = np.where((times > _FIRST) & (times < _LAST), times, np.nan)
     if zone != "UTC":
         quarters, which = np.unique(np.nan_to_num(times) // _QUARTER_HOUR, return_inverse=True)
         moments = (datetime.fromtimestamp(each * _QUARTER_HOUR, ZoneInfo(zone)) for each in quarters.tolist())
         offsets = [offset.total_seconds() if (offset := each.utcoffset()) else 0.0 for each in moments]
         times = times + np.array(offsets)[which]
-    return times % _DAY / 3600
+    return times

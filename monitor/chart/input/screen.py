@@ -25,6 +25,7 @@ class Screened(NamedTuple):
     running: Bools | None  # for every row, whether no mask holds; None without masks
     invalid: Ints  # indices into the batch
     skipped: dict[str, int]
+    stopped: Bools | None = None  # for every row, whether it is masked by more than the time of day
 
     def runs(self) -> Iterator[tuple[str | None, Rows, Floats, Floats]]:
         """Each stretch of good rows of one recipe."""
@@ -78,15 +79,16 @@ def screen(settings: LineSettings, masks: Masks, batch: Batch, first_row: int, t
     if recipes is None and not settings.masks and not np.count_nonzero(batch.defects):
         return Screened(rows, timing.elapsed, timing.seconds, None, None, rows.numbers[:0], {})
 
-    skipped, running = {}, None
+    skipped, running, stopped = {}, None, None
     defect = batch.defects[np.arange(len(batch)), (batch.defects != 0).argmax(axis=1)]
     good = defect == 0 if filled is None else filled.sum(axis=1) <= settings.max_missing
     invalid = ~good
     settle = settings.recipe.settle if settings.recipe and settings.recipe.settles else None
     if settings.masks or settle:
-        masked, settling = masks.apply(batch, first_row, timing.elapsed)
+        masked, settling, stopped = masks.apply(batch, first_row, timing.elapsed, settings.timezone)
         if settle and recipes is not None:
-            settling |= settling_after_changeover(settle, recipes, ~masked, timing.elapsed, masks.last)
+            changing = settling_after_changeover(settle, recipes, ~masked, timing.elapsed, masks.last)
+            settling, stopped = settling | changing, stopped | changing
         skipped = {"masked": int(masked.sum()), "settling": int(settling.sum())}
         running = ~(masked | settling)
         good, invalid = good & running, invalid & running
@@ -106,4 +108,5 @@ def screen(settings: LineSettings, masks: Masks, batch: Batch, first_row: int, t
         running,
         invalid.nonzero()[0],
         skipped,
+        stopped,
     )

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple
 
 from monitor.chart.input.batch import Defect
+from monitor.chart.input.working_hours import WorkingHours
 from monitor.chart.output.events import Alert, AlertKind
 from monitor.words import by_reason
 
@@ -91,6 +92,7 @@ class Overview(NamedTuple):
     variables: tuple[str, ...] = ()
     judged_ratio: float = 0.0  # of the values in recent rows that were not masked; 0 in a Phase I
     flagged_groups: tuple[str, ...] | None = None  # the latest, on a line that has subgroups
+    working_hours: WorkingHours | None = None
 
     def summary(self) -> dict[str, Any]:
         """The object that `--json` prints and `/api/lines` lists."""

@@ -143,6 +143,7 @@ function card(line) {
   if (!messages.length && line.warnings) messages.push(`${count(line.warnings, "warning")}: ${line.warning}`);
   const doing = {
     phase_one: line.rows ? "Learning what is normal" : "Waiting for the first row",
+    off_hours: "Outside its working hours",
     standby: "Another replica has this line",
   };
   const quiet =
@@ -162,7 +163,7 @@ function card(line) {
     h("div.picture", learning ? phaseOneProgress(current) : line.sparkline && sparkline(line.sparkline)),
     h(
       messages.length ? "p.message" : "p.message.quiet",
-      messages.length ? advice(messages.join(" · ")) : (recovery(line) ?? quiet),
+      messages.length ? advice(messages.join(" · ")) : (doing[line.state] ?? recovery(line) ?? quiet),
     ),
   ];
 }

@@ -66,6 +66,7 @@ function whyNoRows({ state, source_problem: problem }) {
     ? "This replica cannot run the line until that problem is mended."
     : "Another replica has this line, and its page has the rows.";
   const reasons = { starting: "The line is starting…", standby, phase_one: "Waiting for the first row." };
+  if (state === "off_hours") return "The line is outside its working hours.";
   return reasons[state] ?? "There are no rows to show here.";
 }
 

@@ -15,6 +15,7 @@ const STATES = {
   phase_one: { label: "Phase I", tone: "learning" },
   standby: { label: "Standby", tone: "idle" },
   masked: { label: "Masked", tone: "idle" },
+  off_hours: { label: "Off hours", tone: "idle" },
   monitoring: { label: "In control", tone: "good" },
 };
 
