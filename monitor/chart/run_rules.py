@@ -163,10 +163,8 @@ class RunRules:
         at, size = at.repeat(each), full_size(self._settings)
         labels = point_labels(self._settings, batch, at, first_row + at, chart.label)
         if subgroup is None:
-            points, chart.held = (
-                Points.of_parts(values, chart.held[0] if len(chart.held) else None),
-                values[-1:],
-            )
+            points = Points.of_parts(values, chart.held[0] if len(chart.held) else None)
+            chart.held = values[-1:]
             return _Finished(points, at, labels)
         held = len(chart.held)
         values, labels = np.vstack([chart.held, values]), np.r_[np.full(held, chart.label), labels]
@@ -225,10 +223,8 @@ class RunRules:
         for j, (name, columns) in enumerate(self._columns.items()):
             if rule := int(rules[j]):
                 mean, centre = float(means[j]), float(process.centre[j])
-                reach, share = (
-                    3 * float(process.sigma[j] / np.sqrt(sizes[j])),
-                    1 / int(np.count_nonzero(rules)),
-                )
+                reach = 3 * float(process.sigma[j] / np.sqrt(sizes[j]))
+                share = 1 / int(np.count_nonzero(rules))
                 figures = mean, centre - reach, centre, centre + reach
                 unit = self._settings.per_variable[columns[0]].unit
                 why.append(

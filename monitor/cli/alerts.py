@@ -30,7 +30,8 @@ def alerts(
     """
     if as_json and as_csv:
         raise InputError("give --json or --csv, not both")
-    limit = _EVERY if as_json or as_csv or only_open or start or to or last else _LATEST
+    is_export, is_narrowed = as_json or as_csv, only_open or start or to or last
+    limit = _EVERY if is_export or is_narrowed else _LATEST
     query = period(start, to, last) | {"line": line, "open": only_open or None, "limit": limit}
     if as_csv:
         download(url, "/api/alerts", query | {"format": "csv"}, sys.stdout.buffer)

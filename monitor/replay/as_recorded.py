@@ -74,11 +74,8 @@ class AsRecorded:
         )
 
     def false_alerts(self) -> Json:
-        count, rows, days = (
-            sum(map(self.is_false, self.alerts)),
-            int(self.healthy.sum()),
-            self._healthy_days(),
-        )
+        count = sum(map(self.is_false, self.alerts))
+        rows, days = int(self.healthy.sum()), self._healthy_days()
         return {
             "healthy_rows": rows,
             "healthy_days": days,

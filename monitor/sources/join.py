@@ -115,10 +115,8 @@ class Join:
         self._readings = _Readings([], [], [], [])
         for defect in STAND_INS:
             self._readings.add(0, math.nan, None, int(defect))
-        self._held, self._fresh = (
-            self._restored(state.get("held", {})),
-            self._restored(state.get("fresh", {})),
-        )
+        self._held = self._restored(state.get("held", {}))
+        self._fresh = self._restored(state.get("fresh", {}))
         reported = sum(map(bool, self._fresh))
         self._group = Groups([0], [0], [_or_nan(state.get("opened"))], [reported], self._held, self._fresh)
         self._nothing = self.converter.batch([()] * len(self.tags))

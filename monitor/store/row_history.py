@@ -141,12 +141,8 @@ class RowHistory:
         delete = "DELETE FROM row_blocks WHERE line = ? AND first_row >= ?"
         connection.execute(delete, (line, rows.first_row))
         query = "SELECT first_row, end_row, bytes, recorded FROM row_blocks WHERE line = ? ORDER BY 1 DESC"
-        first, end, size, recorded = connection.execute(f"{query} LIMIT 1", (line,)).fetchone() or (
-            0,
-            0,
-            0,
-            0,
-        )
+        newest = connection.execute(f"{query} LIMIT 1", (line,)).fetchone()
+        first, end, size, recorded = newest or (0, 0, 0, 0)
         has_room = size < _SMALL_BLOCK_BYTES and now - recorded < _SLACK * self._most_seconds
         if size and (end > rows.first_row or has_room):
             last = _decoded(_content(connection, line, first)).between(0, rows.first_row)

@@ -17,7 +17,7 @@ from monitor.sources.http import Answer, Closed, HttpSource, Refusal
 from monitor.web.controls import Controls
 from monitor.web.requests import find_line, read_body
 
-PATIENCE = 30.0  # seconds for the line to start, and again for it to commit
+LINE_TIMEOUT = 30.0  # seconds for the line to start, and again for it to commit
 _POLL = 0.1
 _MANY_ROWS = 500  # writing more verdicts than this would hold up the event loop
 _RETRY = {"Retry-After": "1"}
@@ -43,7 +43,7 @@ def observations_route(service: Controls) -> Route:
 
     async def answer_to(request: Request, line: str) -> Answer:
         body, key = None, request.headers.get("idempotency-key", "").strip('" ') or None
-        deadline = time.monotonic() + PATIENCE
+        deadline = time.monotonic() + LINE_TIMEOUT
         while True:
             if source := source_of(line):
                 body = await _rows_in(request, source) if body is None else body
@@ -86,7 +86,7 @@ async def _rows_in(request: Request, source: HttpSource) -> bytes:
 async def _committed(source: HttpSource, body: bytes, key: str | None) -> Answer:
     answer = source.submit(body, key)
     try:
-        async with asyncio.timeout(PATIENCE):
+        async with asyncio.timeout(LINE_TIMEOUT):
             return await asyncio.wrap_future(answer)
     except TimeoutError:
         if answer.cancel():

@@ -119,10 +119,8 @@ def page_routes(service: Controls, store: Store) -> list[BaseRoute]:
 
     def shewhart(request: Request) -> Response:
         status = find_line(service, request.path_params["line"])
-        query, running = (
-            _ShewhartQuery.model_validate(dict(request.query_params)),
-            service.running(status.name),
-        )
+        query = _ShewhartQuery.model_validate(dict(request.query_params))
+        running = service.running(status.name)
         if not running or not status.overview or query.variable not in measurements(running.settings):
             return JSONResponse(None)
         asked = query.variable, query.recipe, range(query.first_row, query.end_row)

@@ -114,12 +114,12 @@ def test_full_queue_gives_429_while_more_wait_than_the_pool_has_threads(client, 
 
 
 def test_line_that_is_stuck_says_whether_it_took_the_rows(client, held, monkeypatch):
-    monkeypatch.setattr(observations, "PATIENCE", 0.3)
+    monkeypatch.setattr(observations, "LINE_TIMEOUT", 0.3)
     (reached, release), before = held, client.line()["rows"]
     taken = send(client, PART, "stuck")
     assert reached.is_set()
     queued = send(client, PART)
-    monkeypatch.setattr(observations, "PATIENCE", 30)
+    monkeypatch.setattr(observations, "LINE_TIMEOUT", 30)
     release.set()
     assert (taken.status_code, queued.status_code) == (503, 503)
     assert "not committed yet" in taken.text and "took no row" in queued.text

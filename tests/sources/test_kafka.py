@@ -218,7 +218,7 @@ def test_read_of_json_behind_a_schema_id_gives_its_rows(tansu, line, opened, tak
 def test_append_of_a_25_mb_state_may_take_longer_than_one_records_timeout(
     line, free_port, until, monkeypatch
 ):
-    monkeypatch.setattr("monitor.sources.kafka.state_topic.PATIENCE", 1)
+    monkeypatch.setattr("monitor.sources.kafka.state_topic.BROKER_TIMEOUT", 1)
     port, part = free_port(), np.random.default_rng(0).bytes(512 << 10)
     with ExitStack() as stack:
         broker = Tansu(port, until, stack.enter_context(slow_link(port, 7e6)))
@@ -230,7 +230,7 @@ def test_append_of_a_25_mb_state_may_take_longer_than_one_records_timeout(
 
 
 def test_append_that_times_out_is_logged(line, free_port, monkeypatch, caplog):
-    monkeypatch.setattr("monitor.sources.kafka.state_topic.PATIENCE", 0)
+    monkeypatch.setattr("monitor.sources.kafka.state_topic.BROKER_TIMEOUT", 0)
     settings = line(f"127.0.0.1:{free_port()}", "plant", "session_timeout: 1s").source
     with closing(Writer(settings)) as writer, pytest.raises(ConnectionError):
         StatePartition(settings, 0, writer, lambda: True).append({"press": b"state"})

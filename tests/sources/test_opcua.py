@@ -50,7 +50,7 @@ def test_interval_repeats_unchanged_values_stops_with_the_server_and_recovers(pl
 
 
 def test_server_that_freezes_is_given_up_and_makes_no_rows(plc, tmp_path, monkeypatch):
-    monkeypatch.setattr("monitor.sources.opcua.session._PATIENCE", 1.0)
+    monkeypatch.setattr("monitor.sources.opcua.session._SERVER_TIMEOUT", 1.0)
     with Reader(tmp_path, plc.source(every="50ms")) as reader:
         reader.rows(1)
         with plc.frozen():
@@ -132,7 +132,7 @@ def test_secure_channel_with_a_password_connects_or_says_why_not(
     plc, certificates, tmp_path, monkeypatch, caplog, password, server, problem
 ):
     monkeypatch.setenv("PLC_PASSWORD", password)
-    monkeypatch.setattr("monitor.sources.opcua.session._PATIENCE", 1.5)  # a stranger gets no answer
+    monkeypatch.setattr("monitor.sources.opcua.session._SERVER_TIMEOUT", 1.5)  # a stranger gets no answer
     files = {"server_certificate": server, "certificate": "client.pem", "key": "client.key"}
     security = {key: str(certificates / name) for key, name in files.items()}
     plc.make(record(8))

@@ -3,7 +3,7 @@
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-PATIENCE_MS = 60_000
+TIMEOUT_MS = 60_000
 MARKUP = "<b>x</b> <a href='#'>&amp;</a></script><!--"
 
 
@@ -11,7 +11,7 @@ MARKUP = "<b>x</b> <a href='#'>&amp;</a></script><!--"
 @pytest.fixture(scope="module")
 def browser(binary):
     path = binary("chromium", "apt-get install chromium")
-    expect.set_options(timeout=PATIENCE_MS)
+    expect.set_options(timeout=TIMEOUT_MS)
     with sync_playwright() as playwright:
         quiet = ["--disable-background-networking", "--disable-gpu", "--no-proxy-server"]
         chromium = playwright.chromium.launch(executable_path=path, args=quiet)
@@ -29,7 +29,7 @@ def page(browser):
             faults.append(message.text)
 
     with browser.new_context(viewport={"width": 1280, "height": 900}) as context:
-        context.set_default_timeout(PATIENCE_MS)
+        context.set_default_timeout(TIMEOUT_MS)
         page = context.new_page()
         page.on("pageerror", lambda error: faults.append(error.stack))
         page.on("console", hear)

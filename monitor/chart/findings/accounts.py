@@ -22,7 +22,7 @@ from monitor.chart.statistics.protocol import Statistic
 from monitor.chart.statistics.series import MEDIAN_ROWS
 
 _PARTNER = 0.6  # a variable's weight in another's remainder, from which it may be the one at fault
-_DRIFT_ROWS, _WEAR_ROWS, _SCATTER_ROWS = 200, 50, 24  # about as many as their statistics remember
+_QUOTED_DRIFT_ROWS, _WEAR_ROWS, _SCATTER_ROWS = 200, 50, 24  # about as many as their statistics remember
 # In widths of a usual range: a figure that is outside it at all, and a reading that needs no other figure.
 _OUT, _PLAINLY_OUT = 0.01, 0.25
 _READING = Figure("reading", MEDIAN_ROWS)
@@ -90,20 +90,21 @@ class Accounts:
         return float(self._latest.values[-max(rows, 1) :, j].mean() - self._model.window.values[:, j].mean())
 
     def of_drift(self, j: int, side: float) -> Account:
-        own = Figure("mean" if side else "move", _DRIFT_ROWS)
+        own = Figure("mean" if side else "move", _QUOTED_DRIFT_ROWS)
         return self._account(self._quoted(self._told(j, side), own, crept=True))
 
     def of_wear(self, j: int, side: float) -> Account:
         name, rows, target = self._names[j], self._now.latest(trend.TREND_ROWS), float(self._home[j])
         settings = self._now.restate.settings.per_variable[name]
-        found, reach = (
-            trend.trend_of(name, settings, target, rows, rows.judged[:, j]),
-            settings.max_drift or 0,
-        )
+        found = trend.trend_of(name, settings, target, rows, rows.judged[:, j])
+        reach = settings.max_drift or 0
 
         def quotes() -> Iterator[Contribution]:
             comparison = self._comparison(j, crept=True)
-            for figure in *(Figure("mean", n) for n in (_WEAR_ROWS, Level.rows, _DRIFT_ROWS)), _READING:
+            for figure in (
+                *(Figure("mean", n) for n in (_WEAR_ROWS, Level.rows, _QUOTED_DRIFT_ROWS)),
+                _READING,
+            ):
                 if quote := comparison.quote(figure, self._told(j, side)):
                     told = replace(quote[0], given="target", usual_median=target)
                     told = replace(told, usual_low=target - reach, usual_high=target + reach)
@@ -154,7 +155,7 @@ class Accounts:
 
     @cached_property
     def _latest(self) -> Rows:
-        return self._now.latest(_DRIFT_ROWS)
+        return self._now.latest(_QUOTED_DRIFT_ROWS)
 
     def _told(self, j: int, side: float, share: float = 1.0) -> Contribution:
         return Contribution(self._names[j], direction_of(side), share)
@@ -181,7 +182,7 @@ def made_up(now: Moment, j: int, share: float, value: float | None, run: int) ->
 
 def _preferred_figures(own: Figure) -> list[tuple[Figure, float]]:
     """Each with how far out it must be. A plainer figure than the statistic's own must be plainly out."""
-    if own.kind == "move" or own.rows >= _DRIFT_ROWS:
+    if own.kind == "move" or own.rows >= _QUOTED_DRIFT_ROWS:
         return [(own, _OUT)]
     if own.kind == "reading":
         return [(_READING, _OUT), (own, _OUT)]

@@ -38,7 +38,9 @@ def trend_of(name: str, settings: VariableSettings, target: float, rows: Rows, v
     per_row = per_row if math.isfinite(per_row * TREND_ROWS) else 0.0
     level = float(np.nan_to_num(np.median(medians[:, 2] - per_row * medians[:, 0])))
     per_day = per_second * _DAY if math.isfinite(per_second * _DAY) else None
-    limit = None if (spec := settings.spec) is None else spec.high if side > 0 else spec.low
+    limit = None
+    if spec := settings.spec:
+        limit = spec.high if side > 0 else spec.low
     if limit is not None and settings.period:
         limit = float(nearest(np.array(limit), target + side * settings.period / 4, settings.period))
     if limit is None or not side * per_row > 0 or not 0 < (ahead := (limit - level) / per_row) < _FURTHEST:

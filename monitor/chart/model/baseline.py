@@ -24,7 +24,7 @@ from monitor.depth.deviations import Deviations
 LEVEL_WEIGHT = 1 / 500  # of each row in the slow level that drift is judged on
 REACH = 6.0  # in spreads; a value further out counts as this far
 _HOME = 0.6  # in spreads, and as a ratio of roughness
-_SWING_MARGIN = 3.0  # chosen on real plants: a history shows a small part of how far they wander
+_SWING_MARGIN = 3.0  # a history shows only a small part of how far a variable wanders
 _WIDEST = np.array([[5.0], [3.0]])  # drift limits that `REACH` still lets the level and the roughness pass
 
 

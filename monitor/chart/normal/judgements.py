@@ -127,10 +127,8 @@ class Judgements:
         values = now.latest(2 * LOOK_BACK).values
         usual = np.where(model.followed, middle(values), model.usual[1])
         level = middle(values[-min(episode.rows + MEDIAN_ROWS, LOOK_BACK) :])
-        jitter, creep, growth = (
-            roughness(values[-_JITTER_ROWS:]),
-            *(statistics.states[name][0] for name in ("creep", "roughening")),
-        )
+        jitter = roughness(values[-_JITTER_ROWS:])
+        creep, growth = (statistics.states[name][0] for name in ("creep", "roughening"))
         for j in episode.named:
             sigma, sizes = np.nan_to_num(baseline.spread[j], posinf=0), np.zeros(KINDS)
             excursion.sigmas.setdefault(str(j), float(sigma))

@@ -14,12 +14,10 @@ from monitor.arrays import Bools, Floats
 from monitor.chart.transforms.summaries import varies_by_stretch
 from monitor.compiled import kernel
 
-# These were chosen on five real plants, and checked on four others.
-_LEVEL_WEIGHT, _SCATTER_WEIGHT = 1 / 16, 1 / 6
-_BEND = (
-    4.0  # times the recent scatter. Beyond it residuals are compressed, or one variable's spikes would set
-)
+_LEVEL_WEIGHT, _SCATTER_WEIGHT = 1 / 16, 1 / 6  # of the newest row
+# Beyond so many times the recent scatter, residuals are compressed. Otherwise one variable's spikes would set
 # the cut-off for all.
+_BEND = 4.0
 _CLIP = 6.0  # times the recent scatter. A residual counts as no larger, so a spike leaves little trace.
 
 _LEVEL, _SCATTER = range(2)

@@ -86,8 +86,10 @@ def numeral_of(text: str) -> Numeral:
         sign, digits = -1.0, text[:-1]
     found = _NUMBER.fullmatch(digits)
     if not found or not (found["whole"] or found["fraction"]):
-        if word := _WORDS.get(text) or (digits in _WORDS and _WORDS[digits].defect and _WORDS[digits]):
-            return word
+        if text in _WORDS:
+            return _WORDS[text]
+        if digits in _WORDS and _WORDS[digits].defect:  # such as -inf; a word for a number takes no sign
+            return _WORDS[digits]
         return Numeral(defect=Defect.MISSING) if _MISSING.fullmatch(text) else _UNREADABLE
     whole, mark, fraction, exponent = (found[key] or "" for key in ("whole", "mark", "fraction", "exponent"))
     group = found["group"] or ("," if "," in whole else "")

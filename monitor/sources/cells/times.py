@@ -280,7 +280,8 @@ class Times:
     def _counted(self, numbers: Floats) -> tuple[Floats, Bools]:
         numbers = np.where(np.abs(numbers) < 1e20, numbers, np.nan)
         unit = self._heading.unit or 1
-        if count := self._given or (Count(unit) if self._elapsed is not False and unit != 1 else None):
+        by_heading = Count(unit) if self._elapsed is not False and unit != 1 else None
+        if count := self._given or by_heading:
             seconds = count.seconds(numbers)
             seconds[(seconds < _YEAR_1) | (seconds >= _YEAR_10000)] = np.nan
             return seconds, np.full(len(numbers), count.local)

@@ -7,7 +7,7 @@ from confluent_kafka import Consumer, KafkaError, KafkaException
 
 from monitor.sources.kafka.settings import KafkaOptions
 
-PATIENCE = 5.0  # seconds, for a broker's answer
+BROKER_TIMEOUT = 5.0  # seconds, for a broker's answer
 CHECK_EVERY = 10.0  # seconds between looks at a topic, which also notice a broker that hangs
 
 _ADVICE = {
@@ -93,7 +93,7 @@ class Reader:
     def partitions(self, topic: str) -> int:
         """How many the topic has, or `ConnectionError` with the cause."""
         # A short wait first, so that a refusal is reported at once and only silence takes long.
-        for timeout in (0.5, PATIENCE):
+        for timeout in (0.5, BROKER_TIMEOUT):
             with suppress(KafkaException):
                 cluster = self.consumer.list_topics(topic, timeout)
                 break
@@ -101,7 +101,7 @@ class Reader:
                 self.consumer.poll(0)  # calls `error_cb`
             causes = [fault for fault in self._faults if fault.code() != KafkaError._ALL_BROKERS_DOWN]
             # One broker's failure is no reason to give up early: another may only be slow.
-            if causes and (len(causes) < len(self._faults) or timeout == PATIENCE):
+            if causes and (len(causes) < len(self._faults) or timeout == BROKER_TIMEOUT):
                 raise ConnectionError(explain(causes[-1]))
         else:
             raise ConnectionError("no broker answers; check `brokers`, and whether they want `tls`")

@@ -9,7 +9,7 @@ from confluent_kafka import KafkaError, KafkaException, TopicCollection, TopicPa
 from confluent_kafka.admin import AdminClient
 
 from monitor.errors import ConfigError
-from monitor.sources.kafka.client import CHECK_EVERY, PATIENCE, Reader, client_config, explain
+from monitor.sources.kafka.client import BROKER_TIMEOUT, CHECK_EVERY, Reader, client_config, explain
 from monitor.sources.kafka.merge import Merge, Message
 from monitor.sources.kafka.settings import KafkaOptions
 from monitor.sources.kafka.tap import OLDEST, Fetch, Loss, Tap
@@ -213,7 +213,7 @@ class _Lane:
             self._must_seek = True
 
     def _watermarks(self, reader: Reader, partition: int) -> tuple[int, int]:
-        found = reader.consumer.get_watermark_offsets(TopicPartition(self._topic, partition), PATIENCE)
+        found = reader.consumer.get_watermark_offsets(TopicPartition(self._topic, partition), BROKER_TIMEOUT)
         if found is None:
             raise ConnectionError("no broker answers")
         return found

@@ -13,7 +13,14 @@ from confluent_kafka.admin import AdminClient, ConfigResource  # type: ignore[at
 from confluent_kafka.cimpl import NewTopic
 
 from monitor.errors import ConfigError
-from monitor.sources.kafka.client import CHECK_EVERY, PATIENCE, NoTopicError, Reader, client_config, explain
+from monitor.sources.kafka.client import (
+    BROKER_TIMEOUT,
+    CHECK_EVERY,
+    NoTopicError,
+    Reader,
+    client_config,
+    explain,
+)
 from monitor.sources.kafka.settings import KafkaOptions
 from monitor.sources.kafka.state_topic import StatePartition, Writer
 from monitor.sources.live import Backoff, Link
@@ -53,7 +60,7 @@ class Member:
     def leave(self) -> None:
         """The others need not wait for the session to time out."""
         self._leaving.set()
-        self._thread.join(PATIENCE if self.link.connected else 0)
+        self._thread.join(BROKER_TIMEOUT if self.link.connected else 0)
 
     def _run(self) -> None:
         backoff, settings = Backoff(), self._settings
@@ -132,11 +139,11 @@ def _create_state_topic(settings: KafkaOptions, reader: Reader) -> None:
     partitions = reader.partitions(settings.topic)
     admin, name = AdminClient(client_config(settings)), settings.state_topic
     if not reader.has_controller:
-        admin.list_topics(name, PATIENCE)  # such a cluster can only make a topic by being asked for it
+        admin.list_topics(name, BROKER_TIMEOUT)  # such a cluster can only make a topic by being asked for it
         return
     topic = NewTopic(name, max(partitions, _SHARED_PARTITIONS if settings.group else 1), config=_COMPACTED)
     try:
-        admin.create_topics([topic], request_timeout=PATIENCE)[name].result()
+        admin.create_topics([topic], request_timeout=BROKER_TIMEOUT)[name].result()
     except KafkaException as error:
         if error.args[0].code() != KafkaError.TOPIC_ALREADY_EXISTS:
             raise ConnectionError(
@@ -157,7 +164,9 @@ def _warn_unless_compacted(settings: KafkaOptions) -> None:
     with suppress(KafkaException, ConfigError):  # not every user may ask
         admin, topic = AdminClient(client_config(settings)), ConfigResource("topic", settings.state_topic)
         policy = (
-            admin.describe_configs([topic], request_timeout=PATIENCE)[topic].result().get("cleanup.policy")
+            admin.describe_configs([topic], request_timeout=BROKER_TIMEOUT)[topic]
+            .result()
+            .get("cleanup.policy")
         )
         if policy and policy.value != "compact":
             log.warning(

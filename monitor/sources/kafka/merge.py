@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from operator import attrgetter
 from typing import NamedTuple
 
-_PATIENCE = 2.0  # seconds that the others wait for a partition that gives nothing
+_PARTITION_WAIT = 2.0  # seconds that the others wait for a partition that gives nothing
 
 
 class Message(NamedTuple):
@@ -52,7 +52,7 @@ class Merge:
         self._heard.pop(partition, None)
 
     def release(self, now: float) -> list[Message]:
-        awaited = [self._newest[p] for p, heard in self._heard.items() if now - heard < _PATIENCE]
+        awaited = [self._newest[p] for p, heard in self._heard.items() if now - heard < _PARTITION_WAIT]
         released: list[Message] = []
         for held in self.held.values():
             count = len(held)

@@ -18,7 +18,7 @@ from monitor.sources.protocol import Position, SourceStatus
 from monitor.sources.records import Decoder
 
 _IDLE_COMMIT_EVERY = 30.0  # seconds; other lines' messages move the position too, and each move is a commit
-_PASSIVE_PATIENCE = 10.0  # seconds
+_PASSIVE_TIMEOUT = 10.0  # seconds
 _SCHEMA_ID = re.compile(rb"\x00.{4}\s*[{\[][^\x00]", re.DOTALL)  # JSON in UTF-16 has a zero after its bracket
 
 
@@ -125,7 +125,7 @@ class KafkaSource:
             self._last_connected = now
             if problem := self._partition_problem():
                 raise DataError(problem)
-        elif now - self._last_connected > _PASSIVE_PATIENCE:
+        elif now - self._last_connected > _PASSIVE_TIMEOUT:
             raise RunError(self._feed.link.problem)
 
     def _partition_problem(self) -> str | None:

@@ -11,7 +11,7 @@ from queue import Empty, SimpleQueue
 from confluent_kafka import OFFSET_BEGINNING, KafkaError, KafkaException, Producer, TopicPartition
 
 from monitor.errors import ConfigError
-from monitor.sources.kafka.client import PATIENCE, Reader, client_config, explain
+from monitor.sources.kafka.client import BROKER_TIMEOUT, Reader, client_config, explain
 from monitor.sources.kafka.settings import KafkaOptions
 from monitor.sources.live import Complaints
 
@@ -24,7 +24,7 @@ class Writer:
 
     def __init__(self, settings: KafkaOptions) -> None:
         self.fatal: KafkaError | None = None
-        self._topic, self._timeout = settings.state_topic, max(settings.session_timeout, PATIENCE)
+        self._topic, self._timeout = settings.state_topic, max(settings.session_timeout, BROKER_TIMEOUT)
         own = {
             "enable.idempotence": True,  # implies acks=all, and keeps the order through retries
             "compression.type": "lz4",
@@ -141,7 +141,7 @@ class StatePartition:
             heard = time.monotonic()
             while view.next <= self._newest_claim:
                 _require(self.held)
-                if time.monotonic() - heard > 4 * PATIENCE:
+                if time.monotonic() - heard > 4 * BROKER_TIMEOUT:
                     raise self._failure("cannot be read: no broker answers")
                 for message in reader.consumer.consume(1000, 0.02):
                     if message.error():

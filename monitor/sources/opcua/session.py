@@ -24,7 +24,7 @@ from monitor.sources.opcua.settings import OpcuaOptions
 _PUBLISHING = 0.1
 _FASTEST_POLL = 0.02
 _OVERFLOW = 0x480  # in a status code: the node's queue was full
-_PATIENCE = 5.0
+_SERVER_TIMEOUT = 5.0  # seconds
 _SESSION = 30.0  # a PLC allows few sessions, and keeps a killed client's for this long
 _MOST_REPORTS, _MOST_CHANGES = 10_000, 200_000
 _TRUST = "check that the server trusts `security.certificate`, and that `server_certificate` is its own"
@@ -57,7 +57,7 @@ class Session:
         self._heard, self._slack, self._first = 0.0, 0.0, True
         self._fault: str | None = None
         self._polling = False
-        self._silence, self._closing = _PATIENCE, False
+        self._silence, self._closing = _SERVER_TIMEOUT, False
         self._loop = asyncio.new_event_loop()
         self._task = self._loop.create_task(self._stay_subscribed())
         self._thread = threading.Thread(target=self._run, name="opcua", daemon=True)
@@ -67,7 +67,7 @@ class Session:
         self._closing = True  # asyncua can swallow a cancellation
         with suppress(RuntimeError):  # closed already
             self._loop.call_soon_threadsafe(self._task.cancel)
-        self._thread.join(_PATIENCE)
+        self._thread.join(_SERVER_TIMEOUT)
 
     def _run(self) -> None:
         with asyncio.Runner(loop_factory=lambda: self._loop), suppress(asyncio.CancelledError):
@@ -75,7 +75,7 @@ class Session:
 
     async def _stay_subscribed(self) -> None:
         while not self._closing:
-            client = Client(self._settings.url, timeout=_PATIENCE, watchdog_intervall=_PATIENCE)
+            client = Client(self._settings.url, timeout=_SERVER_TIMEOUT, watchdog_intervall=_SERVER_TIMEOUT)
             client.name = client.description = "depth-monitor"
             client.session_timeout = int(_SESSION * 1000)
             try:
@@ -109,7 +109,7 @@ class Session:
             every * 1000,
         )
         self._polling = self._first = True
-        self._slack, self._silence = 2 * every, _PATIENCE + 2 * every
+        self._slack, self._silence = 2 * every, _SERVER_TIMEOUT + 2 * every
         await client.uaclient.delete_subscriptions([subscription])
         known: dict[int, Any] = {}
 
@@ -145,7 +145,7 @@ class Session:
         granted = await client.uaclient.create_subscription(wanted, self._on_publish)
         interval = granted.RevisedPublishingInterval / 1000
         self._slack = 2 * interval + settings.sampling
-        self._silence = _PATIENCE + 2 * interval * granted.RevisedMaxKeepAliveCount
+        self._silence = _SERVER_TIMEOUT + 2 * interval * granted.RevisedMaxKeepAliveCount
         results = await requests.monitor(granted.SubscriptionId, node_ids, settings.sampling)
         for handle, result in enumerate(results):
             if not result.StatusCode.is_good():
@@ -164,7 +164,7 @@ class Session:
             if client.state.name != "CONNECTED":
                 raise RunError("the connection was lost")
             self._check_silence(time.monotonic())
-            if time.monotonic() > since + _PATIENCE:
+            if time.monotonic() > since + _SERVER_TIMEOUT:
                 self._backoff.reset()
         if self._fault:
             raise RunError(self._fault)

@@ -78,7 +78,7 @@ class _History(SingleTable):
         self._count = self._pages.count()
         self.table = next(self.ahead(0))
 
-    def ahead(self, patience: float) -> Iterator[_Table]:
+    def ahead(self, timeout: float) -> Iterator[_Table]:
         yield _Table(self._selection, partial(next, self._rows(), None))
 
     def _rows(self) -> Iterator[Rows]:
@@ -129,7 +129,7 @@ class _Arrivals(SingleTable):
         rows, self._waiting = self._waiting, None
         return rows
 
-    def ahead(self, patience: float) -> Iterator[_Table]:
+    def ahead(self, timeout: float) -> Iterator[_Table]:
         yield _Table(self._selection, partial(next, iter(self._first), None))
 
     def state(self) -> dict[str, Any]:

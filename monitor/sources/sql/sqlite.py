@@ -39,7 +39,7 @@ class _Locked(Exception):
     """A writer has the file."""
 
 
-class _NotNow(Exception):
+class _TransientError(Exception):
     """It may pass in a moment. The message says what to do if it does not."""
 
 
@@ -63,7 +63,7 @@ class SqliteFile:
                         f"a writer has kept it locked for {self._timeout:g} s (`source.timeout`); "
                         "have the writer commit sooner, and not use `PRAGMA locking_mode=EXCLUSIVE`"
                     ) from None
-            except _NotNow as error:
+            except _TransientError as error:
                 if time.monotonic() - started > min(self._timeout, _PASSING_SECONDS):
                     raise Unavailable(str(error)) from None
             except PermissionError:
@@ -128,7 +128,7 @@ def _stands_alone(path: Path, log: _Stamp, index: _Stamp) -> bool:
     if log and log[0]:  # it holds rows, which SQLite reads only through an index
         if sys.platform == "win32" or os.geteuid() in (0, path.stat().st_uid):
             return False  # the index that SQLite makes will belong to the file's owner
-        raise _NotNow(
+        raise _TransientError(
             f"it has {path.name}-wal and no {path.name}-shm, and one that this user made would stop its "
             "writer; start the writer, or open the file once as its owner"
         )
@@ -155,11 +155,11 @@ def _raise_if_passing(path: Path, error: BaseException) -> None:
     if not code.startswith(("SQLITE_READONLY", "SQLITE_CANTOPEN")):
         return
     if hidden := [each.name for each in _beside(path) if each.exists() and not os.access(each, os.R_OK)]:
-        raise _NotNow(
+        raise _TransientError(
             f"this user may not read {hidden[0]}; give it the database's group, "
             "and run `chmod g+s` on the folder so that new files get that group too"
         )
-    raise _NotNow(
+    raise _TransientError(
         f"a writer left it unfinished, and a reader may not mend that ({error}); "
         "start the writer, or open the file once as its owner"
     )

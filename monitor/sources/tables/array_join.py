@@ -1,4 +1,8 @@
-"""Readings into rows, for arrays of them. It keeps what `join_readings` works on."""
+"""Readings into rows, for the arrays that come from files and queries.
+
+The rules are those of `Join`, and both run `join_readings`. `Join` keeps lists instead, because a live source
+brings a few readings at a time, and arrays are slower for so few.
+"""
 
 import math
 from collections.abc import Callable

@@ -39,7 +39,7 @@ class _InMemory(SingleTable):
         self._data, self.path, self._columns, self._settings = data, name, columns, settings
         self.table = next(self.ahead(0))
 
-    def ahead(self, patience: float) -> Iterator[TypedTable]:
+    def ahead(self, timeout: float) -> Iterator[TypedTable]:
         yield typed_table(self._data, self.path, self._columns, self._settings)
 
     def progress(self) -> float | None:

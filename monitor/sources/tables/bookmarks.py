@@ -48,7 +48,7 @@ class Bookmark(NamedTuple):
         return feed if found else None
 
 
-class Done:
+class FinishedFiles:
     """The files that have been left: bookmarks of the last ones, and a place in the order for all before."""
 
     def __init__(self, state: dict[str, Any], same_path: bool, folder: Path | None, parts: PartOrder) -> None:

@@ -262,7 +262,9 @@ def long_columns(cells: Cells, timed: Sequence[str]) -> dict[str, str]:
             moments = list(zip(*(cells[name] for name in timed), strict=False))
             together = bool(timed) and len(set(zip(moments, tags, strict=False))) > 1.5 * len(set(moments))
             in_turn = sum(earlier != later for earlier, later in pairwise(tags)) > len(tags) / 2
-            if (by_name and general and (text or together)) or (text and (together or (general and in_turn))):
+            named_as_long = by_name and general and (text or together)
+            laid_out_as_long = text and (together or (general and in_turn))
+            if named_as_long or laid_out_as_long:
                 qualities = [name for name in usual(QUALITIES) if name not in (tag, value)]
                 return {"tag": tag, "value": value} | ({"quality": qualities[0]} if qualities else {})
     return {}

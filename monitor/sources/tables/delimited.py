@@ -16,7 +16,7 @@ from monitor.sources.tables.header import (
     DELIMITERS,
     MOST_COLUMNS,
     Header,
-    Wanted,
+    WantedColumns,
     is_datum,
     split_cells,
     splits,
@@ -53,7 +53,9 @@ class Delimited:
 
     by_line = True
 
-    def __init__(self, wanted: Wanted, delimiter: str, header: Header, labels: Sequence[str] = ()) -> None:
+    def __init__(
+        self, wanted: WantedColumns, delimiter: str, header: Header, labels: Sequence[str] = ()
+    ) -> None:
         self._wanted, self._labels = wanted, set(labels)
         self._adopt(delimiter, header)
 
@@ -75,7 +77,7 @@ class Delimited:
         return state | {key: value for key, value in rare.items() if value}
 
     @classmethod
-    def restore(cls, wanted: Wanted, state: dict[str, Any]) -> "Delimited | None":
+    def restore(cls, wanted: WantedColumns, state: dict[str, Any]) -> "Delimited | None":
         names = wanted.names if len(wanted.names) == len(state["names"]) else state["names"]
         header = wanted.find(names)
         if not header and state.get("partly"):
@@ -220,12 +222,10 @@ class Delimited:
         if (not data or self._numbered or not self._whole(cells)) and self._takes_header(line, data):
             return True
         lone_gap = self._width == 1 and numeral_of(line).defect == Defect.MISSING and " " not in line.strip()
-        error = data and self._whole(cells) and _ERROR.fullmatch(cells[0].strip())
-        if (
-            not (lone_gap or error)
-            and _DECORATION.fullmatch(line.strip())
-            and not (data and self._whole(cells) and self._lead is None)
-        ):
+        whole_data = data and self._whole(cells)
+        error = whole_data and _ERROR.fullmatch(cells[0].strip())
+        is_row = lone_gap or error or (whole_data and self._lead is None)
+        if not is_row and _DECORATION.fullmatch(line.strip()):
             return True
         if (summary := _SUMMARY.fullmatch(filled[0])) and self._lacks_a_lead(cells, summary):
             return True

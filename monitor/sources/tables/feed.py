@@ -176,7 +176,7 @@ class PipeFeed(Feed):
         super().__init__(self._ready)
         self.may_be_parquet = may_be_parquet
         self._descriptor, self._recalled = descriptor, b""
-        self._patience = self._give_up = 0.0
+        self._timeout = self._give_up = 0.0
 
     def wait(self, timeout: float) -> bool:
         """Whether bytes, or their end, came in time."""
@@ -197,21 +197,21 @@ class PipeFeed(Feed):
         data, self._buffer = self._buffer, bytearray()
         return data
 
-    def again(self, patience: float) -> Feed:
-        """The first bytes, and those that come soon, without a pause longer than `patience` seconds."""
-        self._patience, self._give_up = patience, time.monotonic() + _LONGEST_LOOK
+    def again(self, timeout: float) -> Feed:
+        """The first bytes, and those that come soon, without a pause longer than `timeout` seconds."""
+        self._timeout, self._give_up = timeout, time.monotonic() + _LONGEST_LOOK
         try:
-            feed = feed_of(self._recalled + self.peek(_MOST_AHEAD if patience else _RECALLED))
+            feed = feed_of(self._recalled + self.peek(_MOST_AHEAD if timeout else _RECALLED))
         finally:
-            self._patience = 0.0
+            self._timeout = 0.0
         feed.growing = not self.exhausted
         return feed
 
     def _ready(self, size: int) -> bytes | None:
         if os.name == "nt" and (b"\n" in self._buffer):  # there a read waits, however little has come
             return None
-        patience = self._patience if time.monotonic() < self._give_up else 0.0
-        return os.read(self._descriptor, min(size, 1 << 16)) if self.wait(patience) else None
+        timeout = self._timeout if time.monotonic() < self._give_up else 0.0
+        return os.read(self._descriptor, min(size, 1 << 16)) if self.wait(timeout) else None
 
 
 def open_feed(path: Path) -> Feed:

@@ -87,7 +87,7 @@ class Header:
 
 
 @dataclass(frozen=True)
-class Wanted:
+class WantedColumns:
     """What a header must hold."""
 
     columns: Columns
@@ -95,7 +95,7 @@ class Wanted:
     names: tuple[str, ...] = ()  # that are given in the place of a header
 
     @classmethod
-    def of(cls, columns: Columns, settings: FormatSettings) -> "Wanted":
+    def of(cls, columns: Columns, settings: FormatSettings) -> "WantedColumns":
         return cls(columns, settings.long, settings.column_names)
 
     def find(self, names: Sequence[str]) -> Header | None:
@@ -161,7 +161,7 @@ class Wanted:
     def complaint(self, names: Sequence[str]) -> str:
         """Why these are not the names that are wanted."""
         known = [name.strip() for name in names if name.strip()]
-        long = self.forms()[0] or bool(Wanted(Columns(()), None).header(names, True))
+        long = self.forms()[0] or bool(WantedColumns(Columns(()), None).header(names, True))
         absent = [name for name in self.required(long) if not matches(name, names)]
         listed = ", ".join(repr(name[:60]) for name in known[:30]) + ", ..." * (len(known) > 30)
         if not known:

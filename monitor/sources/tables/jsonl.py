@@ -11,7 +11,7 @@ from monitor.sources.cells.names import fold
 from monitor.sources.cells.paths import ABSENT, columns_of, decode, leaves, lookup
 from monitor.sources.tables import delimited
 from monitor.sources.tables.block import SURVEYED_ROWS, Block
-from monitor.sources.tables.header import Header, Wanted
+from monitor.sources.tables.header import Header, WantedColumns
 from monitor.sources.tables.text import Codec, lines_of
 
 _MOST_NESTING = 100
@@ -43,7 +43,7 @@ def _too_deep(text: str) -> bool:
 class JsonRows:
     delimiter = ","
 
-    def __init__(self, wanted: Wanted, header: Header, by_line: bool, lenient: bool) -> None:
+    def __init__(self, wanted: WantedColumns, header: Header, by_line: bool, lenient: bool) -> None:
         """`lenient` makes a row that is nested too deeply malformed, instead of an error."""
         self.header, self.by_line = header, by_line
         self._wanted, self._lenient = wanted, lenient
@@ -133,7 +133,7 @@ def keys_of(text: str, final: bool, codec: Codec, by_line: bool) -> tuple[list[s
     return list({key: None for record in objects for key in leaves(record)}), objects
 
 
-def json_header(wanted: Wanted, keys: Sequence[str], objects: Sequence[Any]) -> Header | None:
+def json_header(wanted: WantedColumns, keys: Sequence[str], objects: Sequence[Any]) -> Header | None:
     """A key that the first objects lack may be absent from a row, but not from all of them."""
     for long in wanted.forms():
         required = wanted.required(long)

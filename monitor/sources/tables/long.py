@@ -17,7 +17,7 @@ from monitor.sources.tables.long_survey import survey_long
 from monitor.sources.tables.plausibility import TimeCheck, warn_of_values
 from monitor.sources.tables.readings import TIME, VALUE, Readings, TagReader, rows_by_place
 from monitor.sources.tables.settings import FormatSettings
-from monitor.sources.tables.survey import PATIENCE, Ahead, NumberSurvey, settle_date_order
+from monitor.sources.tables.survey import PIPE_TIMEOUT, Ahead, NumberSurvey, settle_date_order
 from monitor.sources.tables.table import AnyTable
 
 _MOST_SORTED = 12_000_000
@@ -52,14 +52,14 @@ class LongRows:
 
     def check(self, complete: bool) -> bool:
         """Look for the tags and their qualities. Whether the readings come tag by tag, and need sorting."""
-        blocks = self._ahead(PATIENCE if complete else 0)
+        blocks = self._ahead(PIPE_TIMEOUT if complete else 0)
         return survey_long(self._reader, blocks, self._time_reader(None), complete)
 
     def sorted(self, name: str) -> Iterator[Batch]:
         """Every row of input that ends, with the readings in order of time."""
         times, parts, lost = self._time_reader(None), [Readings.blank(0)], 0
         self._check = TimeCheck(in_order=False)
-        for block in self._ahead(PATIENCE):
+        for block in self._ahead(PIPE_TIMEOUT):
             readings = self._readings(name, block, times)
             parts.append(readings.take(readings.time > self._sorted_to))
             lost += int(np.isnan(readings.time).sum())
@@ -82,7 +82,7 @@ class LongRows:
 
     def _time_reader(self, state: dict[str, Any] | None) -> Times:
         def settle(text: str) -> None:
-            settle_date_order(times, text, self._header.time_names, self._ahead(PATIENCE))
+            settle_date_order(times, text, self._header.time_names, self._ahead(PIPE_TIMEOUT))
 
         times = Times(self._columns, self._settings, settle, state)
         return times

@@ -12,7 +12,7 @@ from monitor.sources.tables.header import (
     DELIMITERS,
     Header,
     RepeatedName,
-    Wanted,
+    WantedColumns,
     is_datum,
     split_cells,
     splits,
@@ -35,7 +35,7 @@ _UTC = re.compile(r"^\D*\b(?:utc|gmt|z|0[0:.]*)\W*$", re.IGNORECASE)
 
 
 def find_header(
-    text: str, wanted: Wanted, codecs: Sequence[Codec], delimiter: str | None
+    text: str, wanted: WantedColumns, codecs: Sequence[Codec], delimiter: str | None
 ) -> tuple[Delimited, Codec, int] | None:
     """How to cut the rows, and how many characters stand before them."""
     raw = lines_of(text, MOST_LINES_ABOVE)
@@ -57,7 +57,7 @@ def find_header(
 
 
 def _in_one_line(
-    raw: list[str], wanted: Wanted, codecs: Sequence[Codec], delimiters: Sequence[str]
+    raw: list[str], wanted: WantedColumns, codecs: Sequence[Codec], delimiters: Sequence[str]
 ) -> tuple[Delimited, Codec, int] | None:
     """The first line that names the wanted columns."""
     for long in wanted.forms():
@@ -83,7 +83,7 @@ def _in_one_line(
 
 
 def _in_several_lines(
-    raw: list[str], wanted: Wanted, codecs: Sequence[Codec], delimiters: Sequence[str]
+    raw: list[str], wanted: WantedColumns, codecs: Sequence[Codec], delimiters: Sequence[str]
 ) -> tuple[Delimited, Codec, int] | None:
     layout = guess_layout(list(map(codecs[0].mend, raw)), delimiters)
     if not layout:
@@ -102,7 +102,7 @@ def _in_several_lines(
 
 
 def _under_given_names(
-    raw: list[str], wanted: Wanted, codec: Codec, delimiters: Sequence[str]
+    raw: list[str], wanted: WantedColumns, codec: Codec, delimiters: Sequence[str]
 ) -> tuple[Delimited, Codec, int] | None:
     header = wanted.find(wanted.names)
     if not header:
@@ -145,7 +145,7 @@ def guess_names(text: str, codec: Codec, delimiter: str | None) -> list[str] | N
     return layout.names if layout else None
 
 
-def refuse(text: str, wanted: Wanted, codec: Codec, delimiter: str | None, final: bool) -> None:
+def refuse(text: str, wanted: WantedColumns, codec: Codec, delimiter: str | None, final: bool) -> None:
     """Say why there is no header, unless one may yet be written."""
     lines = [line for line in lines_of(codec.mend(text), MOST_LINES_ABOVE + 1) if line.strip()]
     delimiters = _delimiters(lines, codec, delimiter)

@@ -11,7 +11,7 @@ class SingleTable:
     table: "AnyTable | None"
     follow = continues = False
 
-    def ahead(self, patience: float) -> Iterator[AnyTable]:
+    def ahead(self, timeout: float) -> Iterator[AnyTable]:
         raise NotImplementedError
 
     def state(self) -> dict[str, Any]:

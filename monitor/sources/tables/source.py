@@ -20,7 +20,7 @@ from monitor.sources.tables.long import LongRows
 from monitor.sources.tables.repeats import Repeats
 from monitor.sources.tables.settings import FormatSettings
 from monitor.sources.tables.single import SingleTable
-from monitor.sources.tables.survey import PATIENCE, settle_date_order
+from monitor.sources.tables.survey import PIPE_TIMEOUT, settle_date_order
 from monitor.sources.tables.table import AnyTable, Unreachable, naming
 from monitor.sources.tables.tail import Tail
 from monitor.sources.tables.wide import WideRows
@@ -170,14 +170,14 @@ class TableSource:
     def _fresh_times(self) -> Times:
         def settle(text: str) -> None:
             assert self._files.table
-            settle_date_order(times, text, self._files.table.header.time_names, self._ahead(PATIENCE))
+            settle_date_order(times, text, self._files.table.header.time_names, self._ahead(PIPE_TIMEOUT))
 
         assert self._rows
         times = Times(self._columns, self._settings, settle, self._rows.times.forms())
         return times
 
-    def _ahead(self, patience: float) -> Iterator[Block]:
-        for table in self._files.ahead(patience):
+    def _ahead(self, timeout: float) -> Iterator[Block]:
+        for table in self._files.ahead(timeout):
             # An error ahead is raised when the reading gets there, unless this is the reading.
             with suppress(Rewritten, *[DataError] * (self._sorted is None)):
                 while (block := table.next(None if table.rows < SURVEYED_ROWS else ())) is not None:

@@ -32,11 +32,11 @@ class StandardInput(SingleTable):
     def state(self) -> dict[str, Any]:
         return {"path": self.path, "table": self.table.state() if self.table else self._earlier}
 
-    def ahead(self, patience: float) -> Iterator[AnyTable]:
+    def ahead(self, timeout: float) -> Iterator[AnyTable]:
         if self._copy:
             yield self._copied(self._copy)
         else:
-            feed = self._feed.again(patience)
+            feed = self._feed.again(timeout)
             yield Table(feed, "", self._columns, self._settings, self._earlier, lenient=True)
 
     def advance(self) -> bool:

@@ -27,7 +27,7 @@ _HINTS: dict[DateOrder, str] = {
 
 Ahead = Callable[[float], Iterator[Block]]
 """The blocks from the top of the file. A pipe is given so many seconds to bring more."""
-PATIENCE = 0.3
+PIPE_TIMEOUT = 0.3
 
 
 class NumberSurvey:
@@ -73,7 +73,7 @@ class NumberSurvey:
             self._clues = _clues([*own, others])
 
     def _settle(self, column: int, text: str) -> None:
-        own, others, _ = self._sample(_FAR_ROWS, PATIENCE)
+        own, others, _ = self._sample(_FAR_ROWS, PIPE_TIMEOUT)
         self._numbers.learn([set(filter(_is_text, cells)) for cells in own], others, self._usual)
         if self._numbers.marks[column]:
             return
@@ -83,11 +83,11 @@ class NumberSurvey:
             return
         raise DataError(number_in_doubt(self._numbers.names[column], text))
 
-    def _sample(self, rows: int, patience: float) -> tuple[list[list[Any]], list[Any], int]:
+    def _sample(self, rows: int, timeout: float) -> tuple[list[list[Any]], list[Any], int]:
         own: list[list[Any]] = [[] for _ in self._numbers.names]
         first_rows: list[list[Any]] = []
         seen = 0
-        for block in self._ahead(patience):
+        for block in self._ahead(timeout):
             cut = [block.cells(column)[: rows - seen] for column in range(len(block.columns))]
             part = Block(cut, header=block.header)
             for cells, more in zip(own, self._cells_of(part), strict=False):
@@ -106,10 +106,10 @@ def _clues(groups: Iterable[Iterable[Any]]) -> set[str]:
             found.add("hundreds")
         elif _POINTED.fullmatch(text):
             found.add("pointed")
-        elif not text.isdecimal() and (
-            (numeral := numeral_of(text)).proves or numeral.grouped or split_unit(text)[1]
-        ):
-            found.add("mark")
+        elif not text.isdecimal():
+            numeral = numeral_of(text)
+            if numeral.proves or numeral.grouped or split_unit(text)[1]:
+                found.add("mark")
     return found
 
 

@@ -12,7 +12,7 @@ from monitor.sources.tables import delimited, jsonl, search
 from monitor.sources.tables.block import Block
 from monitor.sources.tables.code_pages import code_page_of_cells
 from monitor.sources.tables.feed import Feed, FileFeed, is_parquet, open_feed
-from monitor.sources.tables.header import Header, Wanted
+from monitor.sources.tables.header import Header, WantedColumns
 from monitor.sources.tables.settings import FormatSettings
 from monitor.sources.tables.text import (
     CODE_PAGES,
@@ -131,7 +131,7 @@ class Table:
         self.feed, self.name, self.rows, self.earlier = feed, name, 0, earlier
         self.finished = False
         self.splitter: delimited.Delimited | jsonl.JsonRows | None = None
-        self._wanted, self._settings, self._lenient = Wanted.of(columns, settings), settings, lenient
+        self._wanted, self._settings, self._lenient = WantedColumns.of(columns, settings), settings, lenient
         self._codec = Codec()
         self._skipping = False  # the rest of a line that is too long
         self._page_matters = bool(columns.texts and not settings.encoding)  # and has not been warned of

@@ -1,9 +1,8 @@
-"""Which file to read next, so that each row is read once through rotations and restarts."""
+"""Stays with the file that is being read, so that each row is read once through rotations and restarts."""
 
 import logging
 import math
 import time
-from collections import deque
 from collections.abc import Iterator
 from contextlib import closing, suppress
 from pathlib import Path
@@ -11,21 +10,15 @@ from typing import Any
 
 from monitor.chart.input.batch import Columns
 from monitor.errors import DataError
-from monitor.sources.tables.bookmarks import Bookmark, Done
+from monitor.sources.tables.backlog import Backlog, OpenFile, State
+from monitor.sources.tables.bookmarks import Bookmark
 from monitor.sources.tables.feed import HEAD, Feed, FileFeed, PipeFeed, Unfinished
-from monitor.sources.tables.known_rows import LastRows, Spans
-from monitor.sources.tables.listing import Listing, Stamp, siblings, stamp_of
-from monitor.sources.tables.losses import Losses
-from monitor.sources.tables.parts import PartOrder
+from monitor.sources.tables.listing import Stamp, siblings, stamp_of
 from monitor.sources.tables.settings import FormatSettings
-from monitor.sources.tables.table import AnyTable, naming, open_path, table_of
+from monitor.sources.tables.table import AnyTable, naming
 
 GRACE = 1.0  # seconds for a writer to finish with a file that has been rotated
-_WRITING = 5.0  # seconds after its last change for which a half-written file holds up the later ones
 _IDLE_A_CHECK = 50  # times as long as it took to see whether a file was overwritten, before the next look
-_LONG_LISTING = 20  # a backlog of more files is not listed again for each
-
-State = dict[str, Any]
 
 log = logging.getLogger(__name__)
 
@@ -38,19 +31,13 @@ class Tail:
     ) -> None:
         self.path, self.follow = path, follow
         self.table: AnyTable | None = None
-        self._columns, self._settings = columns, settings
         self._same_path = state.get("path") == path.name
-        self.continues = self._same_path and follow  # whether the state is known to be of this input
-        rotated = state.get("rotated", ()) if self._same_path else ()
-        self._listing = Listing(path, follow, *rotated)
+        self._continues = self._same_path and follow
+        self._backlog = backlog = Backlog(path, columns, settings, state, follow, GRACE)
+        self._listing, self._done = backlog.listing, backlog.done
+        self.known, self.losses = backlog.known, backlog.losses
         self._is_pattern = self._listing.is_pattern
-        self._parts, own = PartOrder(columns, settings), state if self._same_path else {}
-        self._listing.arrange = self._parts.arrange
-        self._done = Done(
-            state, self._same_path, self._listing.folder if self._is_pattern else None, self._parts
-        )
-        self.known = (Spans if self._is_pattern else LastRows)(own.get("known", {}))
-        self.losses = Losses(self._listing.folder, own)
+        own = state if self._same_path else {}
         self._may_repeat = follow or bool(own)  # a single look at files reads whatever they hold
         # A file is unchecked until its new rows are known. If it is lost meanwhile, it is sought here.
         self._unchecked: tuple[Bookmark, State | None] | None = None
@@ -63,12 +50,9 @@ class Tail:
         self._here, self._name, self._inode = path, "", state.get("inode", 0)
         self._sought = Bookmark(*state["at"]) if state.get("at") else None  # of a file to find again
         self._earlier: State | None = state.get("table")
-        self._queue: deque[Path] = deque()  # what is left of the last listing
-        self._unchanged: dict[Path, Stamp] = {}  # files that had nothing to read
         self._leaving: float | None = None  # since when a writer has been given time
-        self._unfinished: Path | None = None  # the last file that was tried, if it is half written
-        self._listed = self._looked = -math.inf
-        self._passed = self._own = self._total = 0  # bytes on disk: before this file, in it, and in all
+        self._looked = -math.inf  # for a later file
+        self._passed = self._own = 0  # bytes on disk: before this file, and in it
 
     def state(self) -> State:
         at = self._sought
@@ -89,6 +73,11 @@ class Tail:
             **self.losses.state(),
             **{key: value for key, value in rare.items() if value},
         }
+
+    @property
+    def continues(self) -> bool:
+        """Whether the state is known to be of this input."""
+        return self._continues or self._backlog.has_recognised
 
     @property
     def name(self) -> str:
@@ -112,7 +101,7 @@ class Tail:
 
     def copy(self) -> Feed:
         """Another feed of this file, from its start."""
-        return self._open(self._here)
+        return self._backlog.open(self._here)
 
     def stamp(self) -> Stamp | None:
         """One stat, which changes when the followed file does. None where a stat cannot tell."""
@@ -127,23 +116,24 @@ class Tail:
     def progress(self) -> float | None:
         if self.follow or not self.table or isinstance(self.table.feed, PipeFeed):
             return None
-        return min((self._passed + self._own * self.table.feed.share()) / max(self._total, self._own, 1), 1.0)
+        read = self._passed + self._own * self.table.feed.share()
+        return min(read / max(self._backlog.total, self._own, 1), 1.0)
 
     def problem(self) -> str | None:
-        if not self.table and self._unfinished:
-            return f"{self._unfinished}: waiting for the end of the Parquet file to be written"
+        if not self.table and self._backlog.unfinished:
+            return f"{self._backlog.unfinished}: waiting for the end of the Parquet file to be written"
         if not self.table:
             return None if self._listing.files() else f"{self.path}: waiting for the file to appear"
         if self.table.begun or isinstance(self.table.feed, PipeFeed):
             return None
         return f"{self.table.name}: waiting for a header that names the line's columns"
 
-    def ahead(self, patience: float) -> Iterator[AnyTable]:
+    def ahead(self, timeout: float) -> Iterator[AnyTable]:
         """This file from its start, and the later ones, for looking only."""
         assert self.table
         here, earlier = self._here, self.table.earlier
         if isinstance(pipe := self.table.feed, PipeFeed):
-            yield self.glance(pipe.again(patience), earlier)
+            yield self.glance(pipe.again(timeout), earlier)
             return
 
         def paths() -> Iterator[Path]:
@@ -156,7 +146,7 @@ class Tail:
                 suppress(FileNotFoundError),
                 naming(path, FileNotFoundError),
                 suppress(Unfinished),
-                closing(self._open(path)) as feed,
+                closing(self._backlog.open(path)) as feed,
             ):
                 feed.growing = self.follow and isinstance(feed, FileFeed)
                 yield (table := self.glance(feed, earlier))
@@ -172,9 +162,9 @@ class Tail:
         if table:
             self._leave(table)
         before = self._generations()
-        if found := self._next():
+        if found := self._backlog.next(self._earlier):
             if self._generations() != before:  # it was rotated meanwhile, so this may not be the next
-                found[1].close()
+                found.feed.close()
                 return True
             self._enter(*found)
         elif not self.follow and not self._name and not self.continues:
@@ -192,10 +182,8 @@ class Tail:
     def lose(self) -> None:
         """Call when the file cannot be read on. It is sought again, for a copy may hold its last rows."""
         if table := self.table:
-            self._was_unchecked, self._contents = (
-                self.unchecked,
-                None if self.unchecked else self._contents_of(table),
-            )
+            self._was_unchecked = self.unchecked
+            self._contents = None if self.unchecked else self._contents_of(table)
             self._sought, self._earlier = self._unchecked or (
                 Bookmark.of(self._name, table.feed),
                 table.state(),
@@ -214,11 +202,8 @@ class Tail:
         rotates = self.follow and not self._is_pattern
         return [stamp_of(path).inode for path in self._listing.files()] if rotates else []
 
-    def _open(self, path: Path) -> Feed:
-        return open_path(path, self._columns, self._settings)
-
     def glance(self, feed: Feed, earlier: State | None) -> AnyTable:
-        return table_of(feed, "", self._columns, self._settings, earlier, lenient=self.follow)
+        return self._backlog.table(feed, earlier)
 
     def _contents_of(self, table: AnyTable) -> list[Any] | None:
         return table.feed.state() if self.follow and isinstance(table.feed, FileFeed) else None
@@ -234,9 +219,7 @@ class Tail:
         self._listing.since = self._listing.since or math.nextafter(stamp.modified, math.inf)
         try:
             with naming(path):
-                self.table = table_of(
-                    feed, str(path), self._columns, self._settings, earlier, lenient=self.follow
-                )
+                self.table = self._backlog.table(feed, earlier, str(path))
         except DataError:
             feed.close()
             raise
@@ -260,7 +243,7 @@ class Tail:
             )
             self.losses.add(self._name, 1, cause)
         elif is_overwritten:
-            top, self.was_overwritten = self._open(self._here), True
+            top, self.was_overwritten = self._backlog.open(self._here), True
             feed.close()
             self._enter(self._here, top, table.state())
         return is_overwritten
@@ -289,8 +272,8 @@ class Tail:
         if now < self._looked + GRACE / 2:
             return False
         self._looked = now
-        if found := self._next(current=table):
-            found[1].close()
+        if found := self._backlog.next(self._earlier, OpenFile(self._name, self._inode, table)):
+            found.feed.close()
         return found is not None
 
     def _leave(self, table: AnyTable) -> None:
@@ -304,11 +287,11 @@ class Tail:
             if stamp_of(moved).inode == self._inode:
                 self._listing.note_copy(moved)
         if not self.follow or (not table.rows and stamp[:2] == (self._inode, table.feed.offset)):
-            self._unchanged[path] = stamp
+            self._backlog.unchanged[path] = stamp
         if isinstance(table.feed, PipeFeed):
             return
         if not isinstance(table.feed, FileFeed):
-            bookmark, self._unchanged[path] = bookmark._replace(size=stamp.size), stamp
+            bookmark, self._backlog.unchanged[path] = bookmark._replace(size=stamp.size), stamp
         if table.rows:  # a header alone would be found in any file
             self._done.add(bookmark)
 
@@ -330,7 +313,7 @@ class Tail:
                     self._done.add(bookmark)
                     had_rows = False
             if feed:
-                self._sought, self._leaving, self.continues = None, None, True
+                self._sought, self._leaving, self._continues = None, None, True
                 if path != self.path:
                     self._listing.note_copy(path)
                 elif rotated := files[:-1]:  # older than this, though a move of the folder has touched them
@@ -347,97 +330,11 @@ class Tail:
 
     def _found(self, bookmark: Bookmark, path: Path, is_same_file: bool) -> Feed | None:
         """A followed file is known by its last rows alone, since its first ones may have been overwritten."""
-        feed = bookmark.find(self._open(path))
+        feed = bookmark.find(self._backlog.open(path))
         if not feed and self.follow and is_same_file and self._contents:
-            feed = bookmark.find(self._open(path), any_head=True)
+            feed = bookmark.find(self._backlog.open(path), any_head=True)
             if isinstance(feed, FileFeed):
                 feed.is_suspect = True
         if isinstance(feed, FileFeed) and self._contents:
             feed.restore(self._contents)
         return feed
-
-    def _next(self, current: "AnyTable | None" = None) -> tuple[Path, Feed, State | None] | None:
-        """The first file with bytes that have not been read, its feed at those, and its table's state."""
-        now = time.monotonic()
-        stale = len(self._queue) < _LONG_LISTING or now > self._listed + GRACE
-        if not self._queue or (self.follow and stale):
-            self._queue, self._listed = deque(files := self._listing.files()), now
-            self._unchanged = {path: self._unchanged[path] for path in files if path in self._unchanged}
-            self._total = 0 if self.follow else sum(stamp_of(path).size for path in files)
-        while self._queue:
-            path = self._queue[0]
-            stamp = stamp_of(path)
-            if self.follow and stamp == Stamp() and self._parts.ranks:
-                self._queue.clear()  # its rows may have moved to a part that is not listed yet
-                return None
-            known = stamp == self._unchanged.get(path) if self.follow else path in self._unchanged
-            if not known and not (current and stamp.inode == self._inode):
-                # A file that is not found was rotated just now.
-                with suppress(FileNotFoundError), naming(path, FileNotFoundError):
-                    if self.follow and _is_being_packed(path):
-                        return None
-                    try:
-                        self._unfinished = None
-                        if found := self._unread(path, stamp, current):
-                            return path, *found
-                    except Unfinished:
-                        if not self.follow:
-                            raise
-                        self._unfinished = path
-                        if len(self._queue) == 1 or abs(time.time() - stamp.modified) < _WRITING:
-                            self._queue.clear()
-                            return None
-                        log.warning("%s: the Parquet file has no end; it is passed over until it has", path)
-                self._unchanged[path] = stamp
-            self._queue.popleft()
-        return None
-
-    def _unread(
-        self, path: Path, stamp: Stamp, current: "AnyTable | None"
-    ) -> tuple[Feed, State | None] | None:
-        name, size = self._listing.name_of(path), stamp.size
-        if self._done.is_forgotten(name, stamp.modified) or (not size and path.is_file()):
-            return None
-        feed = self._open(path)
-        if isinstance(feed, PipeFeed):
-            return feed, self._earlier
-        with closing(feed):
-            start = feed.peek(HEAD)
-        own = [Bookmark.of(self._name, current.feed)] if current and current.rows else []
-        likely = [each for each in [*self._done.bookmarks, *own] if each.may_be_in(start)]
-        for bookmark in sorted(likely, key=lambda each: -each.offset):
-            if (bookmark.name, bookmark.size) == (name, size):
-                self.continues = True
-                return None
-            if later := bookmark.find(self._open(path)):
-                self.continues = True
-                if not later.peek(1):
-                    later.close()
-                    return None
-                if later.typed and bookmark.name != name and not current and not self.known.rows():
-                    later = self._done.past_repeats(
-                        name, bookmark, later, lambda: self._open(path), self.losses
-                    )
-                if current or later.typed:
-                    return later, None
-                return later, self._state_at(path, bookmark)
-        return self._open(path), self._earlier
-
-    def _state_at(self, path: Path, bookmark: Bookmark) -> State | None:
-        """For a file that has grown since it was left. Its header may have changed on the way there."""
-        if bookmark is self._done.bookmarks[-1] and (self._earlier or {}).get("offset") == bookmark.offset:
-            return self._earlier
-        with closing(self._open(path)) as whole:
-
-            def pull(size: int) -> bytes:
-                whole.use(data := whole.peek(min(size, bookmark.offset - whole.offset)))
-                return data
-
-            table = self.glance(Feed(pull), self._earlier)
-            while table.next(()) is not None:
-                pass
-            return table.state()
-
-
-def _is_being_packed(path: Path) -> bool:
-    return path.suffix == ".gz" and abs(time.time() - path.stat().st_ctime) < GRACE

@@ -13,7 +13,7 @@ from monitor.sources.tables.arrow_types import as_stored, readable
 from monitor.sources.tables.block import Block
 from monitor.sources.tables.columnar import ArrowBlock, cells_of, one_array
 from monitor.sources.tables.feed import HEAD, TAIL, Feed
-from monitor.sources.tables.header import Header, Wanted
+from monitor.sources.tables.header import Header, WantedColumns
 from monitor.sources.tables.settings import FormatSettings
 
 FIRST_ROWS = 1024
@@ -131,7 +131,7 @@ class TypedTable:
         earlier: dict[str, Any] | None = None,
     ) -> None:
         self.feed, self.name, self.earlier, self.finished = feed, name, earlier, False
-        self._wanted, self._size = Wanted.of(columns, settings), FIRST_ROWS
+        self._wanted, self._size = WantedColumns.of(columns, settings), FIRST_ROWS
         self._header: Header | None = None
 
     @property

@@ -14,7 +14,7 @@ from monitor.sources.tables.block import Block
 from monitor.sources.tables.header import Header, time_for_each_variable
 from monitor.sources.tables.plausibility import TimeCheck, warn_of_values
 from monitor.sources.tables.settings import FormatSettings
-from monitor.sources.tables.survey import PATIENCE, Ahead, NumberSurvey, settle_date_order
+from monitor.sources.tables.survey import PIPE_TIMEOUT, Ahead, NumberSurvey, settle_date_order
 from monitor.sources.tables.table import AnyTable
 
 log = logging.getLogger(__name__)
@@ -27,7 +27,7 @@ class WideRows:
         converter = self._converter = Converter(columns, settings, state)
         self.survey = NumberSurvey(converter, ahead, lambda block: block.columns)
         converter.on_date = lambda text: settle_date_order(
-            converter.times, text, header.time_names, ahead(PATIENCE)
+            converter.times, text, header.time_names, ahead(PIPE_TIMEOUT)
         )
         # Arrow keeps no spelling, which a recipe's name needs, and so does a sentinel such as inf.
         both = set(converter.numbers.names) & {*columns.texts, *columns.time}
