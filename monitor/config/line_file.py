@@ -17,7 +17,7 @@ class LineFile(LineSettings):
     source: AnySource
     """Where the rows come from."""
     notify: Receivers = ()
-    """Who is told of alerts: a list of Alertmanagers, webhooks, Teams channels, MQTT brokers and files."""
+    """Who is told of alerts: a list of e-mail addresses, Alertmanagers, webhooks, Teams, MQTT and files."""
 
     def conflicts(self) -> list[Conflict]:
         found = conflicts(self.notify) + source_conflicts(self.notify, self.source, self.line)

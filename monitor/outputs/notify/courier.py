@@ -13,7 +13,7 @@ from monitor.outputs.notify.destination import UndeliveredError
 from monitor.outputs.notify.message import Json, Origin, opening
 from monitor.outputs.notify.sinks import Sink
 from monitor.store.errors import StoreError
-from monitor.store.outbox import Key, Outbox
+from monitor.store.outbox import Changes, Key, Outbox
 from monitor.store.resemblance import resemblances
 
 FIRST_WAIT, LONGEST_WAIT = 0.5, 15.0
@@ -108,6 +108,9 @@ class Courier:
         messages = self._messages([*events.values()])
         try:
             await self.sink.send(messages, self._announced)
+            if self.sink.repeats_show:  # a kill before the notifier's next tick would send it again
+                with suppress(StoreError):
+                    self._outbox.apply(Changes(delivered={self._key: max(events)}))
             progress.sent += len(events)
         except UndeliveredError as error:
             self._refusals += error.refused

@@ -7,12 +7,14 @@ from monitor.outputs.notify.alertmanager import Alertmanager, Peer
 from monitor.outputs.notify.destination import Destination, Endpoint, File
 from monitor.outputs.notify.settings import (
     AlertmanagerSettings,
+    EmailSettings,
     FeedSettings,
     MqttReceiverSettings,
     Receiver,
     TeamsSettings,
 )
 from monitor.outputs.notify.sinks import Feed, Sink, Teams, Webhook
+from monitor.outputs.notify.smtp import Email, Mailing
 
 D = TypeVar("D", bound=Destination)
 
@@ -30,6 +32,8 @@ class Destinations:
             return MqttPublisher(receiver)
         if isinstance(receiver, FeedSettings):
             return Feed(self._shared(File, receiver.path.resolve()))
+        if isinstance(receiver, EmailSettings):
+            return Email(self._shared(Mailing, receiver))
         access = receiver.token, receiver.tls, receiver.timeout
         if isinstance(receiver, AlertmanagerSettings):
             return Alertmanager(self._shared(Peer, receiver.url[0], *access), receiver)

@@ -1,6 +1,7 @@
 """A line's `notify` section."""
 
 import re
+from email.headerregistry import Address
 from importlib.util import find_spec
 from typing import Annotated, Literal, get_args
 from urllib.parse import quote, urlsplit
@@ -8,12 +9,16 @@ from urllib.parse import quote, urlsplit
 from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag, field_validator
 
 from monitor.chart.output.events import AlertKind
+from monitor.loopback import is_loopback
 from monitor.secrets import OptionalTls, Secret
 from monitor.settings import Duration, LocalPath, Name, Settings, as_list
-from monitor.sources.mqtt.settings import BrokerSettings, MqttOptions, plain_topic
+from monitor.sources.mqtt.settings import BrokerSettings, MqttOptions, host_conflicts, plain_topic
 from monitor.sources.protocol import Conflict, SourceSettings
 
 _OWN_LABELS = ("line", "kind", "alert", "recipe")
+_SUBMISSION_PORT, IMPLICIT_TLS_PORT = 587, 465
+_ADDRESS = r"[\w!#$%&'*+/=?^`{|}~-]+(?:\.[\w!#$%&'*+/=?^`{|}~-]+)*@[\w-]+(?:\.[\w-]+)*"
+_MAILBOX = re.compile(rf'(?:"?(?P<name>[^<>@"]*?)"? *<)?(?P<address>{_ADDRESS})(?(name)>)', re.ASCII)
 
 
 def checked_url(url: str) -> str:
@@ -25,6 +30,22 @@ def checked_url(url: str) -> str:
     except ValueError:
         pass
     raise ValueError("give a URL that starts with http:// or https:// and has no spaces")
+
+
+def mailbox(text: str) -> Address:
+    """
+    >>> mailbox("Shift lead <lead@plant.example>").addr_spec
+    'lead@plant.example'
+    """
+    is_plain = text.isprintable() and "=?" not in text and len(text) < 320
+    if not (is_plain and (match := _MAILBOX.fullmatch(text.strip()))):
+        raise ValueError("give one address, such as shift@plant.example; write several as a list")
+    return Address(match["name"] or "", *match["address"].split("@"))
+
+
+def _checked_mailbox(text: str) -> str:
+    mailbox(text)
+    return text
 
 
 def _without_end_slash(topic: str) -> str:
@@ -39,6 +60,8 @@ Url = Annotated[
 ]
 Kinds = tuple[AlertKind, ...]
 Urls = tuple[Url, ...]
+Mailbox = Annotated[str, AfterValidator(_checked_mailbox)]
+Mailboxes = tuple[Mailbox, ...]
 
 
 class _Receiver(Settings):
@@ -102,6 +125,46 @@ class TeamsSettings(HttpSettings):
     """Also send alerts that had ended before this receiver was added."""
 
 
+class EmailSettings(_Receiver):
+    type: Literal["email"]
+    host: Name
+    """The SMTP server."""
+    port: Annotated[int, Field(ge=1, le=65535)] = _SUBMISSION_PORT
+    """On 465, the connection is TLS from its start."""
+    starttls: bool | None = None
+    """Default: required on port 587, with `tls` and with a password, and otherwise used if it is offered."""
+    tls: OptionalTls = None
+    """The authorities to trust, and this client's certificate."""
+    username: Name | None = None
+    """Default: the address in `from`."""
+    password: Secret | None = None
+    sender: Mailbox = Field(alias="from")
+    """Such as spc@plant.example, or Line monitor <spc@plant.example>."""
+    to: Annotated[
+        Mailboxes, Field(min_length=1), BeforeValidator(as_list, json_schema_input_type=Mailboxes | Mailbox)
+    ]
+    """One address, or a list."""
+    timeout: Annotated[Duration, Field(gt=0)] = 60.0
+    """How long to wait for each answer. A server that takes longer over a mail gets it again."""
+    history: bool = False
+    """Also send alerts that had ended before this receiver was added."""
+
+    @property
+    def needs_tls(self) -> bool:
+        return bool(self.starttls or self.tls or self.password or self.port == _SUBMISSION_PORT)
+
+    def conflicts(self) -> list[Conflict]:
+        found = host_conflicts(self.host)
+        is_plain = self.starttls is False and self.port != IMPLICIT_TLS_PORT
+        if is_plain and self.password and not is_loopback(self.host.strip("[]")):
+            found.append((("starttls",), "the password would cross the network unencrypted; set it to true"))
+        if is_plain and self.tls:
+            found.append((("tls",), "has no effect with `starttls: false`; remove one of the two"))
+        if self.username and not self.password:
+            found.append((("username",), "needs a `password`; add it as {env: NAME} or {file: PATH}"))
+        return found
+
+
 class MqttReceiverSettings(BrokerSettings, _Receiver):
     type: Literal["mqtt"]
     topic: Annotated[Name, AfterValidator(plain_topic), AfterValidator(_without_end_slash)] = "depth-monitor"
@@ -129,7 +192,14 @@ class FeedSettings(_Receiver):
     """Also write what had happened before this receiver was added."""
 
 
-Receiver = AlertmanagerSettings | WebhookSettings | TeamsSettings | MqttReceiverSettings | FeedSettings
+Receiver = (
+    AlertmanagerSettings
+    | WebhookSettings
+    | TeamsSettings
+    | EmailSettings
+    | MqttReceiverSettings
+    | FeedSettings
+)
 _Tagged = Annotated[Receiver, Field(discriminator="type")]
 Receivers = Annotated[
     tuple[_Tagged, ...],
@@ -181,6 +251,8 @@ def conflicts(receivers: tuple[Receiver, ...]) -> list[tuple[tuple[str | int, ..
             found += [((index, *key), remedy) for key, remedy in receiver.broker_conflicts()]
             if not find_spec("paho"):
                 found.append(((index, "type"), "needs paho-mqtt; run: pip install 'depth-monitor[mqtt]'"))
+        if isinstance(receiver, EmailSettings):
+            found += [((index, *key), remedy) for key, remedy in receiver.conflicts()]
         if isinstance(receiver, HttpSettings) and receiver.tls:
             url = receiver.url[0] if isinstance(receiver.url, tuple) else receiver.url
             if isinstance(url, str) and urlsplit(url).scheme == "http":

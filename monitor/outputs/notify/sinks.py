@@ -14,6 +14,7 @@ class Sink:
 
     destination: Destination
     most_messages = 1  # in one `send`
+    repeats_show = False  # whether a person would see a message that is sent twice, whatever its id
 
     def observe(self, origin: Origin, status: LineStatus | None) -> None:
         """Be told how the line is doing, several times a second."""

@@ -32,6 +32,13 @@ def plain_topic(topic: str) -> str:
     return _filter(topic)
 
 
+def host_conflicts(host: str) -> list[Conflict]:
+    """Not a validator, whose error would quote a URL with any password in it."""
+    if re.search(r"[/@\s]", host) or host.count(":") == 1:
+        return [(("host",), "give the name or address alone; `port` and `tls` have their own keys")]
+    return []
+
+
 def _level(name: str) -> str:
     if re.search("[/+#\0]", name):
         raise ValueError("give one name, without / + or #")
@@ -70,10 +77,7 @@ class BrokerSettings(Settings):
         return self.host.strip("[]"), self.port or (8883 if self.tls else 1883)
 
     def broker_conflicts(self) -> list[Conflict]:
-        found: list[Conflict] = []
-        # Not a validator, whose error would quote a URL with any password in it.
-        if re.search(r"[/@\s]", self.host) or self.host.count(":") == 1:
-            found.append((("host",), "give the name or address alone; `port` and `tls` have their own keys"))
+        found = host_conflicts(self.host)
         if self.password and not self.username:
             found.append((("password",), "needs a `username`; add it"))
         return found

@@ -9,7 +9,7 @@ from tests.plant import write_line
 
 HOOK = "type: webhook, url: 'http://chat/sesame'"
 MISTAKES = {
-    "{type: email}": "use one of alertmanager, webhook, teams, mqtt, jsonl",
+    "{type: pager}": "use one of alertmanager, webhook, teams, email, mqtt, jsonl",
     "[{type: webhook}]": "url: is required",
     "[{type: webhook, url: chat/sesame}]": "url: give a URL that starts with http",
     "[{type: webhook, url: 'http://chat:sesame/'}]": "url: give a URL",
