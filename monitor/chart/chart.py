@@ -14,6 +14,7 @@ from monitor.chart.learning import Learning
 from monitor.chart.model import dated_reference
 from monitor.chart.model.due_refit import DueRefit
 from monitor.chart.model.history import LEAD_UP, ActiveModel, ModelHistory
+from monitor.chart.model.small_reference import first_rows
 from monitor.chart.output.batch_output import BatchOutput
 from monitor.chart.output.events import Alert
 from monitor.chart.output.overview import RecipeOverview
@@ -162,7 +163,7 @@ class Chart:
     def end_of_data(self, output: BatchOutput) -> None:
         """The data has ended, perhaps before the period has."""
         models = self._parts.models
-        if models.is_dated and models.progress.rows < self._settings.rows_needed:
+        if models.is_dated and models.progress.rows < self._settings.least_rows:
             models.progress.problem = dated_reference.shortfall(self._settings, models)
         elif models.is_dated and self._settings.reference.to:
             self._fit(None, output)
@@ -197,7 +198,7 @@ class Chart:
 
     @property
     def reference_size(self) -> int:
-        return max(self._parts.models.progress.size, self._settings.rows_needed)
+        return first_rows(self._settings, self._parts.models.progress.size)
 
     @property
     def has_alerts(self) -> bool:
@@ -225,6 +226,7 @@ class Chart:
             progress.chosen,
             progress.accepted,
             self._parts.alerting.watch.levels() if active else (),
+            coverage=active.record.region.coverage if active and models.is_small else None,
         )
 
     def warnings(self) -> list[str]:

@@ -9,6 +9,7 @@ from monitor.chart.alerts.episodes import OpenEpisode
 from monitor.chart.input.rows import Rows
 from monitor.chart.model.history import ActiveModel
 from monitor.chart.model.model import ModelRecord
+from monitor.chart.model.small_reference import rows_for_a_new_baseline
 from monitor.chart.normal import acceptance
 from monitor.chart.normal.judgements import Excursion, Verdict
 from monitor.chart.normal.precedence import Proposal, Refusal, Situation, admitted
@@ -33,6 +34,10 @@ class Learning:
         window = self._unless_refused(Proposal("refit", models.window.rows()))
         if window is not None and models.join_unread(parts.last_row, output):
             parts.recalibrate(since=parts.last_row)
+        elif window is not None and self._may_grow(output) and models.grow(window, parts.last_row, output):
+            parts.scoring.adapted = self._active.model.adapted
+            parts.recalibrate(since=models.progress.last_fitted)
+            parts.alerting.update(parts.moment(), output)
         else:
             models.refit(parts.last_row, elapsed, window, output)
             parts.recalibrate()
@@ -106,7 +111,8 @@ class Learning:
 
     def rows_for_rebaseline(self, chosen: Rows | None) -> Rows:
         """Of those that a person has `chosen`, or else of the present."""
-        parts, alerting, needed = self._parts, self._parts.alerting, self._parts.settings.rows_needed
+        parts, alerting = self._parts, self._parts.alerting
+        needed = rows_for_a_new_baseline(parts.settings)
         if chosen is None:
             recent, normal = (
                 parts.recent.rows()[-parts.models.progress.size :],
@@ -141,6 +147,10 @@ class Learning:
         self._rolled_back(record, row, note, output)
         parts.start_afresh()
         parts.alerting.unaccepted_rows = _ROLLED_BACK_ROWS
+
+    def _may_grow(self, output: BatchOutput) -> bool:
+        """Growth moves the baseline, which would swallow a drift that has been seen."""
+        return self._parts.models.is_growing and not (self._parts.alerting.any_open or output.is_replay)
 
     def _accept(self, proposal: Proposal, output: BatchOutput) -> bool:
         parts, models, alerting = self._parts, self._parts.models, self._parts.alerting

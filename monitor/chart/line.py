@@ -23,6 +23,7 @@ from monitor.chart.input.rows import Rows
 from monitor.chart.input.screen import Screened, good_rows, running_rows, screen
 from monitor.chart.learning import BACK_AT_BASELINE
 from monitor.chart.model.model import ModelRecord
+from monitor.chart.model.small_reference import rows_for_a_new_baseline
 from monitor.chart.normal.judgements import MOST_UNJUDGED, Verdict
 from monitor.chart.normal.preview import preview
 from monitor.chart.out_of_spec import OutOfSpec
@@ -140,7 +141,7 @@ class Line:
             name: rows_in(settings.reference, rows, settings.timezone)[: settings.reference.rows]
             for name, rows in by_recipe.items()
         }
-        needed, most = settings.rows_needed, max(map(len, references.values()), default=0)
+        needed, most = settings.least_rows, max(map(len, references.values()), default=0)
         if most < needed and settings.reference.is_dated:
             raise DataError(
                 too_short(most, needed, batch.times, settings.timezone) + describe_skipped(skipped)
@@ -148,8 +149,7 @@ class Line:
         if most < needed:
             raise DataError(
                 f"the reference has {most} good rows{' of one recipe' * bool(settings.recipe)}"
-                f"{describe_skipped(skipped)}, and this region needs at least {needed}; "
-                "give more rows, or lower `region.coverage`"
+                f"{describe_skipped(skipped)}, and a line begins from {needed}; give more rows"
             )
         for recipe, rows in references.items():
             if len(rows) >= needed and (recipe in self._recipes.charts or not self._recipes.is_full):
@@ -259,10 +259,10 @@ class Line:
         times = np.empty(0) if rows.times is None else rows.times
         if kept is not None and not settings.subgroup:
             rows, times = good_rows(settings, kept, numbers)[0].get(chart.recipe, rows[:0]), kept.times
-        if len(rows := rows_in(period, rows, settings.timezone)) < settings.rows_needed:
-            raise DataError(
-                too_short(len(rows), settings.rows_needed, times, settings.timezone, "what is kept")
-            )
+        if len(rows := rows_in(period, rows, settings.timezone)) < (
+            needed := rows_for_a_new_baseline(settings)
+        ):
+            raise DataError(too_short(len(rows), needed, times, settings.timezone, "what is kept"))
         return rows
 
     def rollback(self, record: ModelRecord, note: str = "") -> Results:

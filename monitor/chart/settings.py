@@ -15,7 +15,7 @@ from monitor.chart.mask_settings import Mask
 from monitor.chart.recipe_settings import RecipeSettings
 from monitor.depth import DepthName
 from monitor.errors import near_matches
-from monitor.region.rank import Calibration, Guarantee, rows_needed
+from monitor.region.rank import Calibration, Guarantee, fitted_rows_needed, rows_needed
 from monitor.settings import (
     Duration,
     LocalPath,
@@ -30,7 +30,7 @@ from monitor.settings import (
 )
 
 DEFAULT_REFERENCE_ROWS = 1000
-MOST_ROWS = 1_000_000
+LEAST_ROWS, MOST_ROWS = 30, 1_000_000
 MOST_LAGS = 50
 DEFAULT_REFERENCE_GROUPS, LEAST_GROUPS = 25, 10
 MOST_PARTS = 1000  # of a subgroup
@@ -100,7 +100,8 @@ class Period(Interval):
 
 class ReferenceSettings(Period):
     rows: RowCount | None = None
-    """How many good rows make Phase I. Default: all up to `to`, or all of `path`, or else 1000."""
+    """How many good rows make Phase I. Default: all up to `to`, or all of `path`, or else 1000.
+    From 30 rows on, too few for `region.coverage` promise less until more have come."""
     groups: Annotated[int, Field(ge=LEAST_GROUPS, le=1000)] | None = None
     """With `subgroup`, how many subgroups make Phase I. Default: all of `path`, or else 25."""
     path: LocalPath | None = None
@@ -324,6 +325,13 @@ class LineSettings(Settings):
         )
         return needed + (1 if lags == "auto" else lags)
 
+    @property
+    def least_rows(self) -> int:
+        """The smallest reference to begin from. It promises less, until more rows have come."""
+        lags = 1 if self.dynamics.lags == "auto" else self.dynamics.lags
+        fitted = fitted_rows_needed(self.region.calibration, len(self.variables))
+        return min(self.rows_needed, max(LEAST_ROWS, fitted + lags, LEAST_ROWS - 1 + lags))
+
     def conflicts(self) -> Conflicts:
         """Keys that are valid alone and wrong together."""
         found = self._column_conflicts() + self._subgroup_conflicts() + self._recipe_conflicts()
@@ -332,12 +340,13 @@ class LineSettings(Settings):
             found.append((("reference",), "a period needs the rows' times: set `time`, or give `rows`"))
         open_ended = self.reference.path or self.reference.to
         reference = self.reference.rows or (None if open_ended else DEFAULT_REFERENCE_ROWS)
-        for key, rows in (("reference", "rows"), reference), (("refit", "window"), self.refit.window):
-            if rows is not None and rows < self.rows_needed:
-                remedy = (
-                    f"this region needs at least {self.rows_needed} rows; give more, or lower its coverage"
-                )
-                found.append((key, f"{rows} rows are too few: {remedy}"))
+        if reference and reference < self.least_rows:
+            found.append(
+                (("reference", "rows"), f"{reference} rows are too few: give at least {self.least_rows}")
+            )
+        if (window := self.refit.window) and window < self.rows_needed:
+            remedy = f"this region needs at least {self.rows_needed} rows; give more, or lower its coverage"
+            found.append((("refit", "window"), f"{window} rows are too few: {remedy}"))
         spans: list[tuple[tuple[str | int, ...], Span | None]] = [(("refit", "every"), self.refit.every)]
         spans.append((("alerts", "accept_after"), self.alerts.accept_after))
         spans.append((("recipe", "settle"), self.recipe.settle if self.recipe else None))

@@ -184,6 +184,8 @@ def _by_name(counts: Mapping[str, int]) -> str:
 
 def _promise(settings: LineSettings, overview: Overview) -> str:
     region = settings.promise
+    if overview.current and overview.current.coverage:
+        region = region.model_copy(update={"coverage": overview.current.coverage})
     share = f"{100 * (1 - region.coverage):.4g}%"
     if region.guarantee == "expectation":
         return f"{share} flagged on average, while in control"

@@ -16,6 +16,7 @@ def check(
 
     No data is read: use `read` to see how a line's rows are understood.
     """
+    from monitor.chart.model.small_reference import at_the_start
     from monitor.config.loader import describe_errors, describe_shared, load_files
 
     loaded, errors, shared = load_files(lines)
@@ -23,5 +24,7 @@ def check(
         print(describe_shared(file))
     for name, line_file in loaded.items():
         print(f"{name}: ok ({counted(len(line_file.variables), 'variable')} from {line_file.source.type})")
+        if small := at_the_start(line_file):
+            print(f"  {small}")
     if errors:
         raise ConfigError("\n".join(describe_errors(errors)))

@@ -5,14 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from monitor.arrays import Floats
-from monitor.chart.settings import DEFAULT_REFERENCE_ROWS
+from monitor.chart.settings import DEFAULT_REFERENCE_ROWS, LEAST_ROWS
 from monitor.chart.transforms.summaries import autocorrelation, wandering
-from monitor.region.rank import Guarantee, rows_needed
+from monitor.region.rank import Guarantee, fitted_rows_needed, rows_needed
 
-_PROMISES: tuple[tuple[Guarantee, float], ...] = (
-    *(("content", 0.99), ("content", 0.98), ("content", 0.95), ("content", 0.9)),
-    *(("expectation", 0.9), ("expectation", 0.8)),
-)
+_ASKED: tuple[Guarantee, float] = "content", 0.99
+_FROM_A_HANDFUL: tuple[Guarantee, float] = "expectation", 0.8  # of rows, too few to begin the other from
 _STEADY_SHARE, _WANDERING_SHARE = 0.5, 0.8  # of the history, for the reference; a backtest judges the rest
 _MOST_ROWS = 20_000  # as far back as a line's memory reaches
 _COMMON_GAPS = 0.005  # of the rows. Under lags, each gap costs the rows after it too.
@@ -29,6 +27,7 @@ class Learning:
     guarantee: Guarantee
     coverage: float
     reference: int
+    needed: int  # for the whole promise. A smaller reference promises less at first.
     enough: bool  # whether the history has that many rows
     wanders_early: bool  # already in its first half
     wandering: list[int]  # the variables that wander anywhere in it
@@ -57,13 +56,13 @@ def choose_learning(rows: Floats) -> Learning:
         each = np.abs(autocorrelation(early)) if len(rows) >= 30 else np.zeros(1)
     lagged = bool(wanders_early or each.max() > 0.3 + 2 / np.sqrt(len(early) + 1))
     share = _WANDERING_SHARE if wanders_early else _STEADY_SHARE
-    for guarantee, coverage in _PROMISES:
-        needed = rows_needed(guarantee, coverage, 0.95, "cross", rows.shape[1]) + 10 * lagged
-        if needed <= max(share, 0.7) * len(rows):
-            break
-    reference = max(needed, min(int(share * len(rows)), _MOST_ROWS))
+    guarantee, coverage = _ASKED if len(rows) > LEAST_ROWS + 10 * lagged else _FROM_A_HANDFUL
+    needed = least = rows_needed(guarantee, coverage, 0.95, "cross", rows.shape[1]) + 10 * lagged
+    if needed > max(share, 0.7) * len(rows):
+        least = min(needed, max(LEAST_ROWS, fitted_rows_needed("cross", rows.shape[1])) + 10 * lagged)
+    reference = max(least, min(int(share * len(rows)), _MOST_ROWS))
     found = bool(wanders_early), anywhere or wanders_early, lagged, float(each.max()), int(each.argmax())
-    return Learning(guarantee, coverage, reference, needed <= len(rows), *found)
+    return Learning(guarantee, coverage, reference, needed, least <= len(rows), *found)
 
 
 def _wandering(rows: Floats) -> list[int]:

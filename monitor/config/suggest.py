@@ -155,13 +155,16 @@ def _learning(learning: Learning, names: list[str], count: str) -> list[str]:
             f"{quoted(names[learning.strongest])} has autocorrelation {learning.autocorrelation:.2f}"
         )
         lags = f"auto  # each row resembles those before it: {resemblance}"
+    remark = "more needs a larger reference"
+    if learning.reference < learning.needed:
+        remark = f"less is promised until about {learning.needed} rows have come"
     lines = [
         *comment(f"The file has {count}. {why} A backtest judges the rest."),
         "reference:",
         f"  rows: {learning.reference}  # the first rows, which should be of good production",
         "region:",
         f"  guarantee: {learning.guarantee}",
-        f"  coverage: {learning.coverage}  # the share of good rows that pass; more needs a larger reference",
+        f"  coverage: {learning.coverage}  # the share of good rows that pass; {remark}",
         "dynamics:",
         f"  lags: {lags}",
     ]

@@ -48,14 +48,30 @@ def ranked_rows_needed(guarantee: Guarantee, coverage: float, confidence: float)
     return max(1, math.ceil(math.log1p(-confidence) / math.log(coverage) - 1e-9))
 
 
+def coverage_allowed(n: int, guarantee: Guarantee, coverage: float, confidence: float) -> float:
+    """`coverage`, or else the most that r_n = n promises, rounded down to two digits of what it leaves out.
+
+    >>> coverage_allowed(30, "content", 0.99, 0.95), coverage_allowed(30, "expectation", 0.99, 0.95)
+    (0.904, 0.967)
+    """
+    if n >= ranked_rows_needed(guarantee, coverage, confidence):
+        return coverage
+    outside = 1 / (n + 1) if guarantee == "expectation" else -math.expm1(math.log1p(-confidence) / n)
+    digits = 1 - math.floor(math.log10(outside))
+    return round(1 - math.ceil(outside * 10.0**digits - 1e-9) / 10.0**digits, digits)
+
+
+def fitted_rows_needed(calibration: Calibration, variables: int) -> int:
+    """So that every fit has more rows than variables."""
+    return 2 * (variables + 2) if calibration == "split" else math.ceil((variables + 2) * 5 / 4) + 1
+
+
 def rows_needed(
     guarantee: Guarantee, coverage: float, confidence: float, calibration: Calibration, variables: int
 ) -> int:
     """The smallest reference: enough rows to rank, and more rows than variables in every fit."""
-    ranked, fitted = ranked_rows_needed(guarantee, coverage, confidence), variables + 2
-    if calibration == "split":
-        return 2 * max(ranked, fitted)
-    return max(ranked, math.ceil(fitted * 5 / 4) + 1)
+    ranked = ranked_rows_needed(guarantee, coverage, confidence) * (2 if calibration == "split" else 1)
+    return max(ranked, fitted_rows_needed(calibration, variables))
 
 
 def _decimal(share: float) -> Fraction:

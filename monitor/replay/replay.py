@@ -54,7 +54,7 @@ def read_reference(line_file: LineFile) -> Batch | None:
             if enough and good >= enough:
                 break
     if not batches:
-        raise DataError(f"{path}: the reference has no rows; it needs at least {line_file.rows_needed}")
+        raise DataError(f"{path}: the reference has no rows; it needs at least {line_file.least_rows}")
     return Batch.concatenate(batches)
 
 
@@ -138,7 +138,7 @@ def require_a_model(line_file: LineFile, overview: Overview) -> None:
     chart = max(overview.recipes, key=lambda recipe: recipe.reference_rows, default=None)
     have = chart.reference_rows if chart else 0
     need = chart.reference_needed if chart else line_file.reference.rows or DEFAULT_REFERENCE_ROWS
-    remedy = f"give more data, or lower `reference.rows` (this region needs at least {line_file.rows_needed})"
+    remedy = f"give more data, or lower `reference.rows` (to {line_file.least_rows} at least)"
     cause = f"it has {have} good rows{' of one recipe' * bool(line_file.recipe)} and needs {need}"
     cause = (chart and chart.problem) or f"{cause}{describe_skipped(overview.skipped)}; {remedy}"
     raise DataError(f"{line_file.line}: the data ended during Phase I: {cause}")

@@ -32,8 +32,9 @@ class Cards:
             cards.append(card := _card(status))
             if running := self._service.running(status.name):
                 sparklines[status.name] = self._sparkline(status, running.recent, len(lines), now)
-                region = running.settings.promise
-                card["promise"] = {"guarantee": region.guarantee, "coverage": region.coverage}
+                region, current = running.settings.promise, status.overview and status.overview.current
+                coverage = (current.coverage if current else None) or region.coverage
+                card["promise"] = {"guarantee": region.guarantee, "coverage": coverage}
                 card["sparkline"] = sparklines[status.name].view
         self._sparklines = sparklines
         return cards

@@ -29,7 +29,7 @@ def backtest_html(
     warnings: Iterable[str],
 ) -> str:
     """`period`, `facts` and `warnings` are the words that the terminal shows."""
-    view = digest.view() | {
+    view: Json = digest.view() | {
         "status": {
             "rows": overview.rows,
             "scored": overview.scored,
@@ -41,6 +41,8 @@ def backtest_html(
         "facts": list(facts),
         "findings": [{"text": warning, "advice": "", "serious": True} for warning in warnings],
     }
+    if overview.current and overview.current.coverage:
+        view["settings"]["region"]["coverage"] = overview.current.coverage
     return _with_charts({"kind": "backtest", "line": overview.line, "period": period, "views": [view]})
 
 

@@ -30,7 +30,8 @@ def listed(numbers: Floats, digits: int) -> list[Any]:
     return [number if math.isfinite(number) else None for number in rounded]
 
 
-def settings_view(settings: LineSettings) -> Json:
+def settings_view(settings: LineSettings, coverage: float | None = None) -> Json:
+    """`coverage` is what a small reference allows."""
     return {
         "variables": settings.variables,
         "units": [each.unit for each in settings.per_variable.values()],
@@ -45,7 +46,7 @@ def settings_view(settings: LineSettings) -> Json:
         "conditions": list(settings.conditions),
         "timezone": settings.timezone,
         "recipe_column": settings.recipe and settings.recipe.column,
-        "region": dict(settings.promise),
+        "region": dict(settings.promise) | {"coverage": coverage or settings.region.coverage},
         "locked": settings.refit.locked,
     }
 

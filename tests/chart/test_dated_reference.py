@@ -48,8 +48,8 @@ def test_rows_ends_the_reference_before_its_period_does():
 
 def test_reference_file_is_cut_to_the_period():
     assert np.array_equal(dated(PERIOD).fit_reference(history()).models[0].window.numbers, IN_PERIOD)
-    with pytest.raises(DataError, match=f"the period has 60 good rows.*{COVERS}"):
-        dated({"from": "2026-01-02", "to": "2026-01-02 01:00"}).fit_reference(history())
+    with pytest.raises(DataError, match=f"the period has 20 good rows.*{COVERS}"):
+        dated({"from": "2026-01-02", "to": "2026-01-02 00:20"}).fit_reference(history())
 
 
 @pytest.mark.parametrize("year", [2025, 2027])

@@ -88,7 +88,7 @@ def test_reference_file_is_fitted_whole_and_its_rows_are_not_counted():
 
 
 def test_reference_file_that_is_too_small_says_how_many_rows_are_needed():
-    values = steady(300)
+    values = steady(30)
     values[:9, 0] = np.nan
-    with pytest.raises(DataError, match=r"291 good rows \(skipped: 9 nan\).*at least 299"):
+    with pytest.raises(DataError, match=r"21 good rows \(skipped: 9 nan\).*begins from 30"):
         line_for(3, reference={"path": "good.csv"}).fit_reference(Batch.of(values))

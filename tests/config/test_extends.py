@@ -84,7 +84,7 @@ def test_table_of_products_is_found_beside_the_shared_file(tmp_path):
         ("region: {coverage: 99}", "region: {depth: halfspace}", "press.yaml:10: region.coverage: got '99'"),
         ("region: {coverage: 0.9}", "region: {coverage: 99}", "a.yaml:2: region.coverage: got '99'"),
         ("region:\n  <<: {coverage: 99}", "region: {depth: halfspace}", "press.yaml:11: region.coverage"),
-        ("", "region: {coverage: 0.999}", "press.yaml:8: reference.rows: 400 rows are too few"),
+        ("", f"variables: {list(range(400))}", "press.yaml:8: reference.rows: 400 rows are too few"),
         ("", "masks: [{below: 1}]", "a.yaml:2: masks[0]"),
         ("keep: [a", "", "press.yaml:10: not valid YAML"),
         ("keep: [${line}_lot]", "", "press.yaml:10: not valid YAML"),

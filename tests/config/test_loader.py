@@ -30,8 +30,8 @@ MISTAKES = [
     (GOOD + "region: projection\n", "3: region: must be a section"),
     (GOOD + "reference:\n  rows: many\n", "4: reference.rows: got 'many'; must be a whole number"),
     (
-        GOOD + "reference:\n  rows: 100\n",
-        "4: reference.rows: 100 rows are too few: this region needs at least 299",
+        GOOD + "reference:\n  rows: 29\n",
+        "4: reference.rows: 29 rows are too few: give at least 30",
     ),
     (GOOD + "refit:\n  every: 22:00\n", "4: refit.every: got '22:00'; give a number of rows, a duration"),
     (GOOD + "alerts:\n  accept_after: 0\n", "4: alerts.accept_after: got '0'; give more than 0"),

@@ -54,11 +54,11 @@ def test_init_keeps_the_moving_variables_and_finds_date_and_time(tmp_path):
     )
 
 
-@pytest.mark.parametrize(("count", "coverage"), [(12, 0.8), (60, 0.9), (120, 0.95), (2500, 0.99)])
+@pytest.mark.parametrize(("count", "coverage"), [(12, 0.8), (35, 0.99), (120, 0.99), (2500, 0.99)])
 def test_init_promises_what_the_rows_support(tmp_path, count, coverage):
     line, _, suggestion = suggested(tmp_path, table({"x": noise(count)}))
     assert (line.region.coverage, line.time, suggestion.warnings) == (coverage, (), [])
-    assert line.rows_needed <= line.reference.rows < count
+    assert (line.rows_needed if count > 500 else line.least_rows) <= line.reference.rows < count
 
 
 def test_init_short_wandering_history_accepts_sooner_and_says_what_that_hides(tmp_path):

@@ -130,7 +130,7 @@ class Calibrator:
                 self._terms[2, columns] *= wander[j]
             if issubclass(kind, Level):
                 self._terms[0, columns] += _MANY * math.log(max(len(wander) / _FEW, 1))
-        self._terms *= _SCALE[sensitivity.alerts.sensitivity]
+        self._terms *= _SCALE[sensitivity.alerts.sensitivity] * sensitivity.widening(statistics.normal.model)
         self.limits[:], self._unexcused = self._floor, None
         if sensitivity.normal.any():
             floors = self._floors(replace(sensitivity, harmless=np.zeros_like(sensitivity.harmless)))
@@ -146,7 +146,7 @@ class Calibrator:
         """What noise would reach, what the line's file asks for, and what a person has called normal."""
         (model, baseline, home, wears), unit = self._statistics.normal, self._statistics.series.unit
         harmless, every = sensitivity.harmless, sensitivity.alerts.false_alert_every
-        scale = _SCALE[sensitivity.alerts.sensitivity]
+        scale = _SCALE[sensitivity.alerts.sensitivity] * sensitivity.widening(model)
         rarity = scale * max(math.log10(every) / 5, 1)  # 1 at the defaults
         move = np.nan_to_num(np.maximum(baseline.roughness, roughness(model.window.values)) * unit)
         least = rarity * np.maximum(

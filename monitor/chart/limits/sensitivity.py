@@ -17,6 +17,7 @@ from monitor.compiled import kernel
 DOWN, UP, SLOW_DOWN, SLOW_UP, JITTER = range(KINDS := 5)
 _FAST_WEIGHT, _SLOW_WEIGHT = 1 / 20, 1 / 200  # of a variable's level, and of where a wandering one was before
 _CLIP = 6.0  # σ beyond a harmless move, so that a spike leaves little trace in the level
+_FEW_ROWS = 30  # with which the limits are doubled. Undoubled, nearly half of such lines alert in vain.
 _SUDDEN = 2.0  # σ; a row this far out counts before the level has caught up
 
 
@@ -39,6 +40,7 @@ class Sensitivity:
     max_drift: Floats  # (p,) infinite where there is none
     angles: Angles
     is_locked: bool  # the limits learn nothing more
+    lagged_coverage: float  # what a line with lags asks for; else 0
 
     @classmethod
     def of(cls, settings: LineSettings, normal: Floats | None = None) -> Self:
@@ -59,7 +61,12 @@ class Sensitivity:
             max_drift,
             Angles(settings),
             settings.refit.locked,
+            settings.region.coverage * bool(settings.dynamics.lags),
         )
+
+    def widening(self, model: Model) -> float:
+        """Of the limits of a small reference. Few rows that resemble each other have shown little."""
+        return 1 + _FEW_ROWS / len(model.window) * (model.settings.coverage < self.lagged_coverage)
 
     @cached_property
     def is_one_sided(self) -> bool:

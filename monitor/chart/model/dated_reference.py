@@ -38,7 +38,7 @@ def collect(
     output.results.status[taken.numbers - output.results.first_row] = Status.REFERENCE
     output.counters.skipped["outside_reference"] += count - len(taken)
     progress.covered = covered(np.r_[progress.covered, rows.times[: count + is_over]])
-    if (is_over or was_over) and progress.rows < settings.rows_needed:
+    if (is_over or was_over) and progress.rows < settings.least_rows:
         progress.problem = shortfall(settings, models)
         if is_over:
             outcome = "takes the next rows instead" if settings.recipe else "cannot end"
@@ -50,4 +50,4 @@ def collect(
 
 def shortfall(settings: LineSettings, models: ModelHistory) -> str:
     progress = models.progress
-    return too_short(progress.rows, settings.rows_needed, np.array(progress.covered), settings.timezone)
+    return too_short(progress.rows, settings.least_rows, np.array(progress.covered), settings.timezone)

@@ -12,6 +12,7 @@ from monitor.chart.input.rows import Rows
 from monitor.chart.model import offload
 from monitor.chart.model.dirt import is_blunt, misreadings, sets_the_cut_off
 from monitor.chart.model.model import Model
+from monitor.chart.model.small_reference import allowed
 from monitor.chart.settings import LineSettings, RegionSettings
 from monitor.chart.transforms.autoregression import choose_lags
 from monitor.chart.transforms.outliers import gauge_steps
@@ -31,20 +32,25 @@ class Fit(NamedTuple):
     left_out_readings: Floats | None = None  # of those rows, which are still parts
 
 
-def fit_baseline(settings: LineSettings, rows: Rows) -> Fit:
-    """Phase I, or a rebaseline. Raises `DataError` if these rows cannot keep the promise."""
+def fit_baseline(settings: LineSettings, rows: Rows, is_small: bool = False) -> Fit:
+    """Phase I, or a rebaseline. Raises `DataError` if these rows cannot keep the promise.
+
+    They may promise less if they are too few for it, or the line's model `is_small` so far.
+    """
     none = np.zeros(len(settings.variables))
-    return _fit(settings, rows, settings.dynamics.lags, none, none != 0, settings.reference.clean)
+    return _fit(settings, rows, settings.dynamics.lags, none, none != 0, settings.reference.clean, is_small)
 
 
-def refit(settings: LineSettings, rows: Rows, lags: int, steps: Floats, usual: Floats) -> Fit:
+def refit(
+    settings: LineSettings, rows: Rows, lags: int, steps: Floats, usual: Floats, is_small: bool = False
+) -> Fit:
     """`lags` is what `auto` chose for the baseline, `steps` the resolution of its gauges, and `usual` its
     usual range.
 
     Lone flags stay in the window, or the region would shrink with each refit.
     """
     lags = lags if settings.dynamics.lags == "auto" else settings.dynamics.lags
-    return _fit(settings, rows, lags, _TOLERATED_STEPS * steps, (usual == 0).any(axis=0), False)
+    return _fit(settings, rows, lags, _TOLERATED_STEPS * steps, (usual == 0).any(axis=0), False, is_small)
 
 
 def _fit(
@@ -54,10 +60,10 @@ def _fit(
     resolution: Floats,
     runs_at_zero: Bools,
     clean: bool,
+    is_small: bool,
 ) -> Fit:
-    fit = partial(
-        _fit_cleaned, settings.region, settings.rows_needed, rows, lags, resolution, runs_at_zero, clean
-    )
+    needed = settings.least_rows if is_small or len(rows) < settings.rows_needed else settings.rows_needed
+    fit = partial(_fit_cleaned, settings.region, needed, rows, lags, resolution, runs_at_zero, clean)
     return offload.fitted(fit, rows, settings.region)
 
 
@@ -74,15 +80,19 @@ def _fit_cleaned(
 
     def fit(window: Rows) -> Model:
         count = choose_lags(window, needed - 1) if lags == "auto" else lags
-        if count and (usable := int(np.sum(window.history() >= count))) < needed - count:
+        usable = int(np.sum(window.history() >= count))
+        if count and usable < needed - count:
             raise DataError(
                 f"only {usable} of {len(window)} rows follow {count} good rows with no gap, and the region "
                 f"needs {needed - count}; give more rows, or lower `dynamics.lags`"
             )
-        return Model(window, region, count, resolution)
+        return Model(
+            window, region if usable < needed - count else allowed(region, usable), count, resolution
+        )
 
     def blinding(count: int) -> bool:
-        places = len(rows) - rank_of(len(rows), region.guarantee, region.coverage, region.confidence)
+        coverage = allowed(region, len(rows)).coverage
+        places = len(rows) - rank_of(len(rows), region.guarantee, coverage, region.confidence)
         return sets_the_cut_off(count, places, region.depth)
 
     with as_data_error():

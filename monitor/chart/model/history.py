@@ -10,13 +10,14 @@ import numpy as np
 
 from monitor.arrays import Bools, Floats, Ints
 from monitor.chart.input.rows import Latest, Rows
+from monitor.chart.model import small_reference
 from monitor.chart.model.baseline import Baseline
 from monitor.chart.model.due_refit import DueRefit
 from monitor.chart.model.fitting import Fit, as_data_error, fit_baseline, refit
 from monitor.chart.model.model import Model, ModelRecord, Reason
 from monitor.chart.model.preparation import Preparation
 from monitor.chart.model.progress import Progress
-from monitor.chart.model.remarks import blindness, examine
+from monitor.chart.model.remarks import blindness, examine, smallness
 from monitor.chart.output.batch_output import BatchOutput
 from monitor.chart.settings import DEFAULT_REFERENCE_ROWS, MOST_ROWS, LineSettings
 from monitor.chart.state import Stored
@@ -87,8 +88,23 @@ class ModelHistory:
     def reference_needed(self) -> int:
         """Of a period that is taken whole, the least that will do."""
         if self._takes_a_whole_period:
-            return max(self._rows_needed, self.progress.rows + 1)
-        return self.progress.wanted or max(self.progress.size, self._rows_needed)
+            return max(self._settings.least_rows, self.progress.rows + 1)
+        return self.progress.wanted or small_reference.first_rows(self._settings, self.progress.size)
+
+    @property
+    def is_small(self) -> bool:
+        """Whether the model has too few rows for the promise."""
+        return self.active is not None and self.active.record.region != self._settings.region
+
+    @property
+    def is_growing(self) -> bool:
+        """Whether it is small, and more rows would join it."""
+        if (
+            not (self.active and self.is_small and self._settings.refit.is_on)
+            or self.progress.delay is not None
+        ):
+            return False
+        return len(self.active.record.window) + len(self.active.record.left_out) < self._window_rows
 
     @property
     def reference_wanted(self) -> int:
@@ -146,17 +162,39 @@ class ModelHistory:
             progress.problem, progress.wanted = str(error), progress.rows + max(progress.size // 10, 10)
 
     def begin_baseline(
-        self, rows: Rows, reason: Reason, size: int, row: int, output: BatchOutput, from_file: bool = False
+        self,
+        rows: Rows,
+        reason: Reason,
+        size: int,
+        row: int,
+        output: BatchOutput,
+        from_file: bool = False,
+        is_growth: bool = False,
     ) -> None:
         """Changes nothing if it raises `DataError`."""
-        preparation = deepcopy(self.preparation)
+        preparation, told = deepcopy(self.preparation), self.progress.warnings if is_growth else {}
         with as_data_error():
-            fit = fit_baseline(self._settings, preparation.of_reference(rows))
-        self.preparation, self.progress.size = preparation, size
+            fit = fit_baseline(self._settings, preparation.of_reference(rows), is_growth)
+        self.preparation, self.progress.size = preparation, small_reference.full_size(self._settings, size)
         model, record = fit.model, self._record(fit, reason, row, output)
         self._start_from(record, model, model.window.before_the_stream() if from_file else model.window)
         for topic, warning in self.progress.warnings.items():
-            output.event("warning", row, warning, {"topic": topic})
+            if topic not in told:
+                output.event("warning", row, warning, {"topic": topic})
+
+    def grow(self, window: Rows, row: int, output: BatchOutput) -> bool:
+        """Do a small reference's Phase I again, with the rows that have come since, if they can be fitted."""
+        rows, waiting = window[: -small_reference.WAITING_ROWS], window[-small_reference.WAITING_ROWS :]
+        if len(rows) < self._settings.least_rows:
+            return False
+        try:
+            rows = rows[-self._window_rows :]
+            self.begin_baseline(rows, "phase_one", self.progress.size, row, output, is_growth=True)
+        except DataError:
+            return False
+        self.window.add(waiting)
+        self.count(len(waiting))
+        return True
 
     def refit(self, row: int, elapsed: float | None, learnt: Rows | None, output: BatchOutput) -> None:
         """A refit falls due, or takes effect. Its window is fixed at the first, so when it is computed does
@@ -204,7 +242,9 @@ class ModelHistory:
         steps = np.zeros(len(variables)) if steps is None else steps
         rows, lags = window[-self._window_rows :], self.active.model.lags
         fit = self._attempt(
-            partial(refit, self._settings, rows, lags, np.maximum(old.step, steps), old.usual), row, output
+            partial(refit, self._settings, rows, lags, np.maximum(old.step, steps), old.usual, self.is_small),
+            row,
+            output,
         )
         if fit:
             record = self._record(fit, reason, row, output)
@@ -258,7 +298,7 @@ class ModelHistory:
         size = self.progress.size
         self.progress, self.active = Progress(size, reason="rebaseline", rows=len(rows)), None
         self._hold(rows)
-        if len(rows) >= self._rows_needed:
+        if len(rows) >= small_reference.rows_for_a_new_baseline(self._settings):
             self.finish_phase_one(row, output)
 
     def roll_back(
@@ -274,7 +314,7 @@ class ModelHistory:
         window = self.preparation.of_earlier_model(rows)
         if (
             lags == record.lags
-            and settings.region == record.region
+            and small_reference.allowed(settings.region, len(record.window) - lags) == record.region
             and window is rows
             and len(rows) == len(record.window)
         ):
@@ -304,7 +344,15 @@ class ModelHistory:
         assert self.active
         lags, baseline = self.active.model.lags, self.active.baseline
         return DueRefit(
-            window, partial(refit, self._settings, lags=lags, steps=baseline.step, usual=baseline.usual)
+            window,
+            partial(
+                refit,
+                self._settings,
+                lags=lags,
+                steps=baseline.step,
+                usual=baseline.usual,
+                is_small=self.is_small,
+            ),
         )
 
     def _attempt(self, fit: Callable[[], Fit], row: int, output: BatchOutput) -> Fit | None:
@@ -328,6 +376,10 @@ class ModelHistory:
         warned = self.progress.warnings.pop("blind", None)
         if self.active.model.unread is None:
             self.progress.warnings.pop("unread", None)
+        if self.progress.warnings.pop("small_reference", None) and self.is_small:
+            self.progress.warnings["small_reference"] = str(
+                next(smallness(self.active.record, self._settings))
+            )
         for finding in blindness(self._settings.variables, self.active.model):
             self.progress.warnings["blind"] = str(finding)
             if not warned:
@@ -392,6 +444,11 @@ class ModelHistory:
             return None
         if progress.delay is not None:
             return progress.delay
+        if self.is_growing:
+            return (
+                small_reference.rows_until_larger(self._settings, len(self.active.record.window))
+                - progress.rows
+            )
         interval = progress.size if every is None else every.rows
         return interval - progress.rows if interval else None
 

@@ -10,6 +10,7 @@ from monitor.arrays import Floats
 from monitor.chart.input.conditions import is_mostly_words
 from monitor.chart.model.dirt import blind_to, is_blunt, normal_reach, sets_the_cut_off
 from monitor.chart.model.model import Model, ModelRecord
+from monitor.chart.model.small_reference import in_words
 from monitor.chart.settings import LineSettings
 from monitor.chart.transforms.angles import likely_period
 from monitor.chart.transforms.curves import Axis
@@ -49,6 +50,7 @@ def examine(record: ModelRecord, model: Model, settings: LineSettings) -> list[R
     span = Span.fit(Deviations.of(values))
     lags = settings.dynamics.lags_advice
     found = [
+        *smallness(record, settings),
         *_outliers(record, model, settings.reference.clean),
         *_wrapped_angles(model, settings),
         *blindness(names, model),
@@ -62,6 +64,11 @@ def examine(record: ModelRecord, model: Model, settings: LineSettings) -> list[R
         *_ties(names, values, span),
     ]
     return sorted(found, key=lambda finding: not finding.serious)
+
+
+def smallness(record: ModelRecord, settings: LineSettings) -> Iterator[Remark]:
+    if record.region.coverage < settings.region.coverage:
+        yield Remark("small_reference", *in_words(settings, record.region, len(record.window)), True)
 
 
 def blindness(names: tuple[str, ...], model: Model) -> Iterator[Remark]:

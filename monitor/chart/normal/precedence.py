@@ -56,7 +56,9 @@ def admitted(proposal: Proposal, situation: Situation) -> Rows:
         window = window[~faulty]
     if any(episode.is_fault for episode in proposal.ends):
         raise Refusal("a person has called this a fault; wait for the repair, or take that verdict back")
-    needed = min(settings.rows_needed, len(normal.model.window) if normal else len(proposal.window))
+    needed = min(
+        settings.rows_needed, len(normal.model.window if normal and cause != "rollback" else proposal.window)
+    )
     if cause != "rebaseline" and len(window) < needed:
         raise Refusal(f"only {len(window)} of the rows that it would learn were not in a fault")
     if cause in _BY_A_PERSON:

@@ -7,6 +7,7 @@ import numpy as np
 from monitor.chart.input.batch import rfc3339
 from monitor.chart.input.rows import Rows
 from monitor.chart.model.history import ActiveModel
+from monitor.chart.model.small_reference import rows_for_a_new_baseline
 from monitor.chart.output.events import distinctly
 from monitor.chart.settings import LineSettings
 from monitor.chart.transforms.summaries import usual_range
@@ -14,7 +15,7 @@ from monitor.chart.transforms.summaries import usual_range
 
 def preview(settings: LineSettings, active: ActiveModel, rows: Rows, size: int) -> dict[str, Any]:
     """`rows` would be learnt. If the region needs more, scoring waits until there are `size`."""
-    pause = size - len(rows) if len(rows) < settings.rows_needed else 0
+    pause = size - len(rows) if len(rows) < rows_for_a_new_baseline(settings) else 0
     first, last = rows.numbers[[0, -1]].tolist() if len(rows) and rows.numbers[0] >= 0 else (None, None)
     times = np.empty(0) if rows.times is None else rows.times[np.isfinite(rows.times)]
     start, end = times[[0, -1]].tolist() if len(times) else (None, None)

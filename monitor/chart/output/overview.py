@@ -55,6 +55,7 @@ class RecipeOverview(NamedTuple):
     chosen: int | None = None  # the last baseline that a person chose
     accepted: int = 0  # changes that the line has accepted since
     levels: tuple[tuple[float, ...], ...] = ()  # the variables' levels now, and their medians and σ then
+    coverage: float | None = None  # what its rows allow, while that is less than the line's file asks for
 
     def to_json(self, variables: tuple[str, ...]) -> dict[str, Any]:
         """With how far each variable has `moved` from that baseline, the furthest first."""

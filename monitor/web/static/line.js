@@ -166,7 +166,9 @@ function tilesOf({ status, settings, span }) {
     tile(
       scored ? `Alarm rate, last ${count(Math.min(scored, span), "row")}` : "Alarm rate",
       scored ? percent(status.alarm_ratio) : "–",
-      `promised: ${promised(settings.region)}`,
+      current?.coverage
+        ? `promised so far: ${promised({ ...settings.region, coverage: current.coverage })}`
+        : `promised: ${promised(settings.region)}`,
     ),
     tile(
       "Rows",
