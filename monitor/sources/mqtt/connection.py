@@ -6,13 +6,14 @@ line that is busy simply leaves messages with the broker. Only connecting, which
 
 import logging
 import selectors
+import socket
 import ssl
 import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterable
 from concurrent.futures import Future, wait
-from typing import Any
+from typing import Any, cast
 
 from paho.mqtt.client import Client, ConnectFlags, MQTTMessage
 from paho.mqtt.packettypes import PacketTypes
@@ -22,6 +23,7 @@ from paho.mqtt.subscribeoptions import SubscribeOptions
 
 from monitor.settings import format_duration
 from monitor.sources.live import Backoff, Link
+from monitor.sources.mqtt.bulk import BulkSocket
 from monitor.sources.mqtt.client import UNSUPPORTED_VERSION, Message, explain, hang_up, new_client, refusal
 from monitor.sources.mqtt.settings import MqttOptions
 
@@ -39,6 +41,8 @@ log = logging.getLogger(__name__)
 
 
 class Connection:
+    _bulk: BulkSocket  # set with `_client`
+
     def __init__(self, settings: MqttOptions, client_id: str, obsolete: list[str], passive: bool) -> None:
         """`obsolete` are topics that the session may still be subscribed to."""
         self.link = Link(settings.place)
@@ -83,11 +87,8 @@ class Connection:
 
     def acknowledge(self, messages: Iterable[Message]) -> None:
         """For what the last `receive` gave. Packet ids mean nothing to a later connection."""
-        if client := self._client:
-            for message in messages:
-                if message.packet_id:
-                    client.ack(message.packet_id, 1)
-            _send(client)
+        if self._client:
+            self._bulk.acknowledge([message.packet_id for message in messages if message.packet_id])
 
     def publish(self, topic: str, payload: bytes) -> None:
         if self._client:
@@ -97,6 +98,7 @@ class Connection:
         if self._opening:
             self._opening.add_done_callback(lambda done: None if done.exception() else hang_up(done.result()))
         if self._client:
+            self._bulk.stop_writing()
             hang_up(self._client)
         self._selector.close()
 
@@ -110,16 +112,19 @@ class Connection:
             self._lost(self._cause or self._silent_cause())
 
     def _exchange(self, client: Client, timeout: float) -> None:
-        _send(client)
-        flowing = False  # the last read gave a message, so the next is tried without asking first
+        self._bulk.write()
+        flowing = False  # paho's last read gave a message, so the next is tried without asking first
+        most = min(len(self._waiting) + _MOST_READS, _WINDOW)
         for _ in range(_MOST_READS):
-            if not client.socket() or len(self._waiting) >= _WINDOW or self._bytes >= _MOST_BYTES:
+            if not client.socket() or len(self._waiting) >= most or self._bytes >= _MOST_BYTES:
                 break
             if not (flowing or self._readable(client, timeout)):
                 break
-            before = len(self._waiting)
-            client.loop_read()
-            flowing, timeout = len(self._waiting) > before, 0
+            before, messages, timeout = len(self._waiting), self._bulk.read(), 0
+            if messages is None:
+                client.loop_read()
+            flowing = len(self._waiting) > before
+            self._add(messages or [])
         client.loop_misc()
         if not self._subscribed and (self._cause or time.monotonic() > self._since + _HANDSHAKE):
             self._cause = self._cause or "the broker does not answer; check `port` and `tls`"
@@ -144,6 +149,7 @@ class Connection:
             self._lost(explain(failure))
         elif stream := opened.result().socket():
             self._client, self._since = opened.result(), time.monotonic()
+            self._bulk = BulkSocket(self._client, cast(socket.socket, stream))
             self._selector.register(stream, selectors.EVENT_READ)
 
     def _lost(self, cause: str) -> None:
@@ -235,8 +241,12 @@ class Connection:
         except UnicodeDecodeError:
             topic = ""
         payload, packet_id = bytes(message.payload), message.mid if message.qos else 0
-        self._bytes += len(payload)
-        self._waiting.append(Message(topic, payload, packet_id, message.dup, message.retain, time.time()))
+        self._add([Message(topic, payload, packet_id, message.dup, message.retain, time.time())])
+        self._bulk.paho_has_read_a_message()
+
+    def _add(self, messages: list[Message]) -> None:
+        self._waiting += messages
+        self._bytes += sum(len(message.payload) for message in messages)
 
     def _on_disconnect(self, _: Client, __: Any, flags: Any, reason: ReasonCode, ___: Any) -> None:
         if flags.is_disconnect_packet_from_server and not self._cause:
@@ -245,8 +255,3 @@ class Connection:
 
 def _in_requests(topics: list[str]) -> list[list[str]]:
     return [topics[start : start + _MOST_TOPICS] for start in range(0, len(topics), _MOST_TOPICS)]
-
-
-def _send(client: Client) -> None:
-    if client.want_write():
-        client.loop_write()

@@ -63,9 +63,11 @@ class JsonRows:
         if not records:
             return batch
         # A message has the time of its last row.
-        new = sift(messages, np.where(counts, batch.times[np.cumsum(counts) - 1], np.nan))
-        chosen = np.repeat(new, counts)
-        return batch if new.all() else batch[chosen]
+        times = batch.times
+        if counts.count(1) < len(counts):
+            times = np.where(counts, times[np.cumsum(counts) - 1], np.nan)
+        new = sift(messages, times)
+        return batch if new.all() else batch[np.repeat(new, counts)]
 
     def quiet(self, seconds: float) -> None:
         return None

@@ -24,6 +24,7 @@ _REMEMBERED = 16_384
 _STORED = 512  # or the last few batches if they are more: their acknowledgements may not have arrived
 _BATCHES = 4
 _REPLAY_WAIT = 10.0  # a replay comes at once, so after this many idle seconds none is coming
+_FEW = 32  # messages
 _EDGE_FROM = 255  # of the oldest times that are remembered
 
 
@@ -53,9 +54,8 @@ class Repeats:
         """Which of the messages are new; it then remembers those. `times` is NaN for one that has none."""
         timed = ~np.isnan(times)
         digests = np.frombuffer(b"".join(map(self._digest, messages, timed.tolist())), "<u8")
-        # `isin` sorts its second argument unless that is short, and the memory is long.
-        known = np.isin(digests, self._digests[np.isin(self._digests, digests)])
-        if len(messages) > 1:
+        known = _among(digests, self._digests)
+        if len(set(digests.tolist())) < len(digests):
             later = np.ones(len(messages), bool)
             later[np.unique(digests, return_index=True)[1]] = False
             known |= later & timed
@@ -106,6 +106,12 @@ class Repeats:
     def _digest(self, message: Message, timed: bool) -> bytes:
         head = message.topic if timed else f"{message.topic}#{self._session}#{message.packet_id}"
         return blake2b(head.encode() + b"\0" + message.payload, digest_size=8).digest()
+
+
+def _among(digests: Any, remembered: Any) -> Bools:
+    if len(digests) <= _FEW:  # `isin` takes longer to choose its method
+        return np.asarray((digests[:, None] == remembered).any(axis=1))
+    return np.isin(digests, remembered[np.isin(remembered, digests)])  # it sorts the second, and that is long
 
 
 def _edge(times: Floats) -> float | None:
