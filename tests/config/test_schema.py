@@ -7,7 +7,7 @@ import pytest
 import yaml
 from jsonschema import Draft202012Validator
 
-from monitor.config import load_line
+from monitor.config import load_line, load_lines
 from monitor.config.schema import SCHEMA_FILE, schema_text
 from tests.sources.reading import drain
 
@@ -19,7 +19,7 @@ def test_shipped_schema_is_current():
     assert SCHEMA_FILE.read_text() == schema_text(), "rewrite it with: python -m monitor.config.schema"
 
 
-@pytest.mark.parametrize("path", sorted(EXAMPLES.glob("*.yaml")), ids=lambda path: path.name)
+@pytest.mark.parametrize("path", sorted(EXAMPLES.rglob("*.yaml")), ids=lambda path: path.name)
 def test_schema_accepts_each_example(path):
     VALIDATOR.validate(yaml.safe_load(path.read_text()))
 
@@ -37,6 +37,11 @@ def test_schema_accepts_each_example(path):
 def test_schema_agrees_with_the_loader(keys, valid):
     line = {"source": {"type": "stdin"}, "variables": ["a"]} | yaml.safe_load(keys)
     assert VALIDATOR.is_valid(line) == valid
+
+
+def test_example_of_a_shared_file_gives_two_lines():
+    lines, errors = load_lines([EXAMPLES / "plant"])
+    assert (list(lines), errors) == (["press-1", "press-2"], [])
 
 
 @pytest.mark.parametrize(("name", "count"), [("csv", 360), ("long-form", 150), ("simulator", 10_000)])

@@ -12,7 +12,7 @@ from playwright.sync_api import expect
 
 from monitor.outputs.status import LineStatus
 from monitor.service.runner import Runner
-from tests.plant import Client, append, rows, serving, write_line
+from tests.plant import HEADER, Client, append, rows, serving, write_line
 from tests.web.chromium import browser, button, page, too_wide, trace  # noqa: F401
 
 pytestmark = pytest.mark.slow
@@ -174,20 +174,22 @@ def test_wrong_token_is_told_and_signing_out_clears_the_screen(page, tmp_path, m
         assert "pressure" not in page.content()
 
 
-def test_forty_lines_fit_on_a_wall_with_the_ends_of_their_names(page, tmp_path, until):
-    write_line(tmp_path, "first", FAULTY)
+def test_forty_lines_from_one_file_fit_on_a_wall_with_the_ends_of_their_names(page, tmp_path, until):
+    write_line(tmp_path, "press", source='{type: csv, path: "${line}.csv"}')
+    names = [f"north-hall-injection-moulding-cell-hydraulic-press-{number}" for number in range(40)]
+    for number, name in enumerate(names):
+        (tmp_path / f"{name}.yaml").write_text("extends: press.yaml")
+        (tmp_path / f"{name}.csv").write_text(HEADER + (FAULTY if number < 30 else rows(0, 120)))
     with serving(tmp_path) as client:
-        until(lambda: client.line("first")["rows"] == 400)
-        answer = client.get("/api/page/lines").json()
-        names = [f"north-hall-injection-moulding-cell-hydraulic-press-{number}" for number in range(40)]
-        answer["lines"] = [answer["lines"][0] | {"line": name} for name in names]
-        page.route("**/api/page/lines", lambda route: route.fulfill(json=answer))
+        until(lambda: all(client.line(name)["rows"] >= (400, 120)[name in names[30:]] for name in names))
         page.set_viewport_size({"width": 1920, "height": 1080})
         page.goto(client.url)
         expect(page.locator(".card h2")).to_have_text(names)
-        for card in page.locator(".card").all():
-            expect(card).to_be_in_viewport(ratio=1)
-            expect(card.locator("h2 span").last).to_be_in_viewport(ratio=0.99)
+        cut_off = """() => [...document.querySelectorAll(".card, h2 span, .progress")].filter((part) => {
+            const [own, around] = [part, part.parentNode].map((each) => each.getBoundingClientRect());
+            return own.bottom > Math.min(around.bottom + 1, innerHeight) || own.right > around.right + 1;
+        }).map((part) => part.textContent)"""
+        assert page.evaluate(cut_off) == []
 
 
 def test_charts_follow_the_chosen_recipe_also_below_the_fold(page, tmp_path, until):

@@ -1,8 +1,10 @@
 """no_data alerts: raised while a silence lasts, or afterwards if only the rows' times show it."""
 
 from dataclasses import dataclass, replace
+from datetime import datetime
 from itertools import accumulate
 from typing import Any
+from zoneinfo import ZoneInfo
 
 import numpy as np
 
@@ -28,7 +30,7 @@ class Silence:
     def __init__(self, settings: LineSettings, memory: dict[str, Any] | None = None) -> None:
         after = settings.alerts.no_data_after
         self.limit = (after.seconds or np.inf) if after else None
-        self.hours = WorkingHours.of(settings)
+        self.hours, self._zone = WorkingHours.of(settings), ZoneInfo(settings.timezone)
         self.memory = Memory(**(memory or {}))
         share = 1 / len(settings.variables)
         self._sensors = tuple(Contribution(name, "silent", share) for name in settings.variables)
@@ -54,7 +56,11 @@ class Silence:
             if self.memory.raised_at == row:
                 resumed = row, clock.now and working[-1][0]
         self.memory.raised_at = row
-        since = f"since {rfc3339(clock.now)}" if clock.now else f"for {describe_duration(seconds)}"
+        since = (
+            f"since {_local_time(clock.now, self._zone)}"
+            if clock.now
+            else f"for {describe_duration(seconds)}"
+        )
         return [Change(row, "no_data", None, f"no data {since}", self._sensors, past=resumed)]
 
     def ended(self, first_row: int, timing: Timing, stopped: Bools | None, was_masked: bool) -> list[Change]:
@@ -83,6 +89,13 @@ class Silence:
                 ]
         memory.after_mask = len(timing.elapsed) + 1 == len(after_mask) and after_mask[-1]
         return changes
+
+
+def _local_time(time: float, zone: ZoneInfo) -> str | None:
+    try:
+        return f"{datetime.fromtimestamp(time, zone):%Y-%m-%d %H:%M:%S %Z}"
+    except (OverflowError, ValueError):  # historians write the years 1 and 9999 for "no time"
+        return rfc3339(time)
 
 
 def _overdue_at(working: list[Stretch], limit: float) -> list[float]:

@@ -71,6 +71,7 @@ def _headline(message: Json) -> str:
 def _sentences(message: Json) -> list[str]:
     """Its `text` without the line's name and the link, cut where each further fact begins."""
     text = message["text"].removeprefix(f"{message['line']}: ").removesuffix(f" {message['url']}")
+    text = text.removeprefix("out of control: ")  # which the headline has said
     return re.split(
         r"(?<=\.) (?=Since |Open since |At row |It resembles )", text.encode(errors="replace").decode()
     )

@@ -1,0 +1,10 @@
+# What all the presses have in common. The other files here extend it, so it is not a line itself.
+# Try: depth-monitor run config/plant
+source:
+  type: simulator
+  rate: 2
+variables:                 # as a mapping, so that a press can change one of them
+  weight: {unit: g}
+  pressure: {unit: bar}
+  temperature: {unit: °C}
+timezone: Europe/Berlin
