@@ -47,7 +47,7 @@ class Session:
 
     def __exit__(self, *_):
         self.broker.close()
-        self.client.loop_read()
+        self.client.socket().close()
 
 
 @pytest.mark.parametrize("protocol", [MQTTv5, MQTTv311])
