@@ -1,8 +1,15 @@
 """The JSON Schema of a line's file, for editors. `python -m monitor.config.schema` rewrites it."""
 
+import ast
+import inspect
 import json
+import textwrap
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
+
+from pydantic.json_schema import GenerateJsonSchema
+from pydantic_core.core_schema import ModelSchema
 
 from monitor.config.line_file import LineFile
 
@@ -11,10 +18,35 @@ SCHEMA_FILE = Path(__file__).with_name("line.schema.json")
 Schema = dict[str, Any]
 
 
+class _WithDocstrings(GenerateJsonSchema):
+    """Describes each field by the docstring below it.
+
+    pydantic's `use_attribute_docstrings` does the same, but parses the settings' source at every start.
+    """
+
+    def model_schema(self, schema: ModelSchema) -> Schema:
+        found, model = super().model_schema(schema), schema["cls"]
+        for name, field in model.model_fields.items():
+            owner = next(each for each in model.__mro__ if name in inspect.get_annotations(each))
+            if text := _field_docstrings(owner).get(name):
+                found["properties"][field.alias or name].setdefault("description", text)
+        return found
+
+
+def _field_docstrings(model: type) -> dict[str, str]:
+    (definition,) = ast.parse(textwrap.dedent(inspect.getsource(model))).body
+    assert isinstance(definition, ast.ClassDef)
+    return {
+        ast.unparse(field.target): str(ast.literal_eval(below.value))
+        for field, below in pairwise(definition.body)
+        if isinstance(field, ast.AnnAssign) and isinstance(below, ast.Expr)
+    }
+
+
 def schema_text() -> str:
     schema: Schema = {
         "$schema": "https://json-schema.org/draft/2020-12/schema",
-        **_for_yaml(LineFile.model_json_schema()),
+        **_for_yaml(LineFile.model_json_schema(schema_generator=_WithDocstrings)),
     }
     schema["if"], schema["else"] = {"required": ["extends"]}, _take_required(schema, schema["$defs"], {})
     schema["title"] = "A depth-monitor line"
