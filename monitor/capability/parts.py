@@ -96,7 +96,7 @@ class Parts:
 
     def reference(self, settings: LineSettings, from_file: bool) -> Self:
         """Those that the line's `reference` names."""
-        period, parts = settings.reference, self
+        period, parts = settings.shewhart_reference, self
         if period.is_dated:
             parts = parts[within(period, parts.times, settings.timezone)]
         count, starts = reference_points(settings, from_file), parts.starts

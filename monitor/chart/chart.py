@@ -154,6 +154,9 @@ class Chart:
 
     def fit_reference(self, rows: Rows, output: BatchOutput) -> None:
         """Phase I from a file's rows, or `DataError`."""
+        if self._settings.reference.recentre:
+            self._parts.models.borrow(rows)
+            return
         models = ModelHistory(self._settings, self.recipe)
         models.begin_baseline(rows, "phase_one", len(rows), output.counters.rows, output, from_file=True)
         self._parts.models = models

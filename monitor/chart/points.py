@@ -54,7 +54,7 @@ def point_starts(labels: Texts, size: int) -> Ints:
 
 def reference_points(settings: LineSettings, from_file: bool) -> int | None:
     """How many points the control limits are from. None for all of the file, or of the period."""
-    reference = settings.reference
+    reference = settings.shewhart_reference
     count = reference.groups if settings.subgroup else reference.rows
     if count or from_file or reference.to:
         return count

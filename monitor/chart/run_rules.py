@@ -101,7 +101,7 @@ class RunRules:
 
     def take_reference(self, batch: Batch, running: Bools | None) -> None:
         """Limits from a reference file."""
-        if not self._settings.alerts.run_rules:
+        if not (self._settings.alerts.run_rules and self._settings.shewhart_reference.path):
             return
         runs: dict[str | None, list[Ints]] = {}
         for recipe, at in self._runs(batch, running):
@@ -179,7 +179,7 @@ class RunRules:
 
     def _learn(self, chart: _Chart, points: Points, times: Floats, from_file: bool = False) -> int:
         """Returns how many of these points come before the limits are set."""
-        period, zone = self._settings.reference, self._settings.timezone
+        period, zone = self._settings.shewhart_reference, self._settings.timezone
         is_late = times >= period.seconds(zone)[1]
         counts = within(period, times, zone) | is_late if period.is_dated else np.ones(len(times), bool)
         before = chart.points + counts.cumsum() - counts

@@ -106,6 +106,8 @@ class ReferenceSettings(Period):
     """With `subgroup`, how many subgroups make Phase I. Default: all of `path`, or else 25."""
     path: LocalPath | None = None
     """A file to take the reference from, instead of the stream's first rows."""
+    recentre: Annotated[int, Field(ge=30, le=MOST_ROWS)] | None = None
+    """For a `path` from a twin machine: how many of this line's first good rows give its own level."""
     clean: bool = False
     """Leave gross outliers out of Phase I. The report lists them."""
 
@@ -298,6 +300,11 @@ class LineSettings(Settings):
         return self.model_copy(update={"per_variable": self.recipe.variables_of(recipe, self.per_variable)})
 
     @property
+    def shewhart_reference(self) -> ReferenceSettings:
+        """The rows that Shewhart limits are from. A twin's would put them at another level."""
+        return ReferenceSettings() if self.reference.recentre else self.reference
+
+    @property
     def promise(self) -> RegionSettings:
         """The region as it is promised. Subgroups have one depth, and keep their rate on average."""
         for_subgroups = {"guarantee": "expectation", "depth": "mahalanobis"}
@@ -338,6 +345,10 @@ class LineSettings(Settings):
         found += [(("reference", *key), text) for key, text in self.reference.conflicts(self.timezone)]
         if self.reference.is_dated and not self.time:
             found.append((("reference",), "a period needs the rows' times: set `time`, or give `rows`"))
+        if self.reference.recentre and not self.reference.path:
+            found.append((("reference", "recentre"), "needs the twin's rows; give their file as `path`"))
+        elif self.reference.recentre and (self.subgroup or self.is_pooled):
+            found.append((("reference", "recentre"), "this works only for single rows that are not pooled"))
         open_ended = self.reference.path or self.reference.to
         reference = self.reference.rows or (None if open_ended else DEFAULT_REFERENCE_ROWS)
         if reference and reference < self.least_rows:

@@ -82,6 +82,8 @@ def notes_on(line_file: LineFile, overview: Overview) -> list[str]:
             if name not in fitted
         }
     notes = [f"Recipe {name} is still in Phase I, {why}" for name, why in unfitted.items()]
+    if rows := line_file.reference.recentre:
+        notes.append(f"The reference is a twin's, moved to the level of this line's first {rows} good rows")
     if reasons := by_reason(skipped):
         notes.insert(0, f"Rows skipped while the reference was collected: {reasons}")
     one_sided = [f"{own.direction} {name}" for name, own in line_file.per_variable.items() if own.direction]

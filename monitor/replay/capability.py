@@ -76,7 +76,7 @@ def capability_study(
     wider = settings.model_copy(update={"keep": tuple(dict.fromkeys([*settings.keep, *wanted]))})
     batch = read_all(wider, as_data(data, wider))
     every = parts_by_recipe(settings, batch, choice)
-    chosen, path = chosen_parts(settings, every, choice), settings.reference.path
+    chosen, path = chosen_parts(settings, every, choice), settings.shewhart_reference.path
     filed = parts_by_recipe(settings, read_all(settings, path), Choice()) if path else {}
     references = {name: (every | filed)[name].reference(settings, name in filed) for name in chosen}
     end = max(int(parts.numbers.max(initial=0)) for parts in references.values())
@@ -104,7 +104,9 @@ def _first_models(settings: LineFile, batch: Batch, end: int) -> dict[str | None
     with suppress(DataError):
         line, fitted = start_line(settings.model_copy(update={"refit": RefitSettings(every=Span())}))
         records = (
-            fitted.models if fitted else line.process(batch[: 2 * end + 2]).models + line.end_of_data().models
+            fitted.models
+            if fitted and fitted.models
+            else line.process(batch[: 2 * end + 2]).models + line.end_of_data().models
         )
         return {record.recipe: record for record in reversed(records)}
     return {}

@@ -108,13 +108,14 @@ def phase_one(
 ) -> tuple[Overview, list[tuple[ModelRecord, Model, list[Remark]]]]:
     """Each recipe's first model. It reads no more than that takes, so the overview is of Phase I alone."""
     line, fitted = start_line(line_file.model_copy(update={"refit": RefitSettings(every=Span())}))
-    if fitted is None:
+    if fitted is None or line_file.reference.recentre:
         with _reading(line_file.look_at(data)) as read:
             for batch, share in read:
                 while len(batch) and (line_file.recipe or not line.overview().models):
                     chart = None if line_file.recipe else line.overview().current
                     rows = chart.reference_needed - chart.reference_rows if chart else len(batch)
-                    if line_file.reference.is_dated:  # it cannot end before either the count or the period
+                    # It cannot end before either the count or the period.
+                    if line_file.reference.is_dated and fitted is None:
                         end = line_file.reference.seconds(line_file.timezone)[1]
                         before = int(np.r_[batch.times >= end, True].argmax()) + 1
                         rows = min(rows, before) if line_file.reference.rows or end == np.inf else before

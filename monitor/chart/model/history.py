@@ -18,6 +18,7 @@ from monitor.chart.model.model import Model, ModelRecord, Reason
 from monitor.chart.model.preparation import Preparation
 from monitor.chart.model.progress import Progress
 from monitor.chart.model.remarks import blindness, examine, smallness
+from monitor.chart.model.twin import recentred
 from monitor.chart.output.batch_output import BatchOutput
 from monitor.chart.settings import DEFAULT_REFERENCE_ROWS, MOST_ROWS, LineSettings
 from monitor.chart.state import Stored
@@ -43,6 +44,7 @@ class ModelHistory:
         self.active: ActiveModel | None = None
         self.preparation = Preparation(settings)
         self._due: DueRefit | None = None  # it counts only while `progress.delay` is set
+        self._twin: Rows | None = None  # its reference, until Phase I has given this line's own level
         self._hold(Rows.none(len(settings.variables)))
 
     @classmethod
@@ -59,6 +61,8 @@ class ModelHistory:
             )
         if models.progress.delay is not None:
             models._fall_due(Rows.from_stored(stored, "due", variables))
+        if "twin.values" in stored.arrays:
+            models._twin = Rows.from_stored(stored, "twin", variables)
         models._hold(Rows.from_stored(stored, "window", variables))
         if models.active and not len(models.window):  # as a verdict could leave it in version 3
             models._hold(models.active.origin.rows)
@@ -70,6 +74,8 @@ class ModelHistory:
         stored.arrays.update(self.window.rows().arrays("window"))
         if due := self.due_refit:
             stored.arrays.update(due.window.arrays("due"))
+        if self._twin:
+            stored.arrays.update(self._twin.arrays("twin"))
         if self.active:
             record = self.active.record.stored()
             stored.fields["model"] = record.fields
@@ -149,11 +155,21 @@ class ModelHistory:
         since = self.progress.elapsed
         return since is not None and elapsed >= since + (self._refit_seconds or np.inf)
 
+    def borrow(self, twin: Rows) -> None:
+        """Phase I takes only the rows that it needs to move this reference to their level."""
+        self._twin, self.progress = twin, Progress(len(twin), self._settings.reference.recentre)
+        self._hold(twin[:0])
+
     def finish_phase_one(self, row: int, output: BatchOutput) -> None:
         """Fit the rows that have been collected, or say why more are needed."""
         progress = self.progress
         try:
-            if not output.is_replay:
+            if self._twin and not output.is_replay:
+                rows, moves = recentred(self._settings, self._twin, self.window.rows())
+                self.begin_baseline(rows, "phase_one", len(rows), row, output, from_file=True)
+                output.event("warning", row, moves, {"topic": "twin", "recipe": self._recipe})
+                self._twin = None
+            elif not output.is_replay:
                 size = progress.rows if self._takes_a_whole_period else progress.size
                 self.begin_baseline(self.window.rows(), progress.reason, size, row, output)
         except DataError as error:
@@ -416,7 +432,8 @@ class ModelHistory:
             variables=variables,
             region=model.settings,
             lags=model.lags,
-            figures=model.figures() | ({"exact": False} if left_out or reason == "accepted" else {}),
+            figures=model.figures()
+            | ({"exact": False} if left_out or self._twin or reason == "accepted" else {}),
             left_out=left_out,
             left_out_readings=fit.left_out_readings,
             window=model.window,
