@@ -23,6 +23,7 @@ from monitor.chart.parts import Parts
 from monitor.chart.settings import LineSettings
 from monitor.chart.state import Stored
 from monitor.chart.watch import Sensed
+from monitor.words import called
 
 _MOST_SCORED = 16_384  # rows at once: those after a change of model are scored again
 
@@ -237,4 +238,4 @@ class Chart:
         if not (progress.problem or rate or progress.warnings):
             return []
         found = filter(None, [progress.problem, rate, *progress.warnings.values()])
-        return [text if self.recipe is None else f"recipe {self.recipe}: {text}" for text in found]
+        return [text if self.recipe is None else f"{called(self.recipe)}: {text}" for text in found]

@@ -24,6 +24,7 @@ from monitor.chart.input.screen import Screened, good_rows, running_rows, screen
 from monitor.chart.learning import BACK_AT_BASELINE
 from monitor.chart.model.model import ModelRecord
 from monitor.chart.model.small_reference import rows_for_a_new_baseline
+from monitor.chart.modes.modes import Modes
 from monitor.chart.normal.judgements import MOST_UNJUDGED, Verdict
 from monitor.chart.normal.preview import preview
 from monitor.chart.out_of_spec import OutOfSpec
@@ -41,6 +42,7 @@ from monitor.chart.state import VERSION, Stored, as_state_error, migrated
 from monitor.chart.state_fields import check_fields
 from monitor.chart.verdicts import blank_results
 from monitor.errors import DataError, InputError, near_matches
+from monitor.words import called
 
 _MOSTLY_BLIND = 0.5  # the share of values judged, under which a line warns
 _MOST_FLAGGED_GROUPS = 100  # that a line remembers by name
@@ -51,7 +53,7 @@ def needs_new_phase_one(old: LineSettings, new: LineSettings) -> list[str]:
     """The keys whose change makes the models useless."""
     keys = [
         key
-        for key in ("variables", "periods", "conditions", "reference", "region", "dynamics")
+        for key in ("variables", "periods", "conditions", "reference", "region", "dynamics", "modes")
         if getattr(old, key) != getattr(new, key)
     ]
     grouping = [each.subgroup and each.subgroup.model_dump(exclude={"close_after"}) for each in (old, new)]
@@ -72,7 +74,7 @@ class Line:
     def _begin(self, settings: LineSettings) -> None:
         self.settings = settings
         self._recipes, self._masks, self._silence = (
-            Recipes(settings),
+            Modes(settings) if settings.modes else Recipes(settings),
             Masks(settings.masks),
             Silence(settings),
         )
@@ -98,18 +100,10 @@ class Line:
         results = blank_results(self.settings, batch, first, screened.running)
         if self.settings.subgroup:
             results = replace(results, group=names_of(self.settings.subgroup, batch, first))
-        recipes = batch.texts[self.settings.recipe.column] if self.settings.recipe else None
+        recipes = batch.texts[self.settings.recipe.column] if self.settings.recipe else results.mode
         output = BatchOutput(results, self._counters, is_replay=is_replay, recipes=recipes)
         self._count(batch, screened, timing, output)
-        for recipe, rows, elapsed, seconds in screened.runs():
-            if recipe is not None:
-                self._recipes.pause_idle(recipe, rows, output)
-                if refused := self._recipes.make_room(recipe, rows, output):
-                    self._counters.skipped["recipe_limit"] += refused
-                    output.unjudged.append((rows.numbers[:refused], 1.0))
-                    rows, elapsed, seconds = rows[refused:], elapsed[refused:], seconds[refused:]
-            if len(elapsed):
-                self._recipes.run(recipe).take(rows, elapsed, seconds, output)
+        self._recipes.take(screened, output)
         self._counters.rows += len(batch)
         count_judged(output)
         return self._finish(output)
@@ -152,7 +146,9 @@ class Line:
                 f"{describe_skipped(skipped)}, and a line begins from {needed}; give more rows"
             )
         for recipe, rows in references.items():
-            if len(rows) >= needed and (recipe in self._recipes.charts or not self._recipes.is_full):
+            if isinstance(self._recipes, Modes):
+                self._recipes.find(rows, self.rows, output, from_file=True)
+            elif len(rows) >= needed and (recipe in self._recipes.charts or not self._recipes.is_full):
                 if isinstance(chart := self._recipes.run(recipe), Chart):
                     chart.fit_reference(rows, output)
                 elif settings.subgroup:
@@ -164,19 +160,14 @@ class Line:
 
     def end_of_data(self) -> Results:
         """An unfinished subgroup ends here, and so does a reference period that reaches beyond the data."""
-        output = self._output()
-        for chart in self.charts:
-            chart.end_of_data(output)
+        self._recipes.end_of_data(output := self._output())
         return self._finish(output)
 
     def judge(self, alert_id: int, verdict: Verdict | None) -> Results:
         """Learn from what a person says of an alert. None takes an earlier verdict back."""
         output, episode = self._output(), self._alerts.episode(alert_id)
         if episode is None or episode.kind in ("out_of_control", "drift"):
-            known = episode and any(
-                chart.learning.judge(episode.kind, episode.start_row, verdict, output)
-                for chart in self.charts
-            )
+            known = episode and self._recipes.judge(episode, verdict, output)
             if verdict and not known:
                 message = (
                     f"nothing is learnt from the verdict on alert {alert_id}: the line remembers only the "
@@ -209,14 +200,19 @@ class Line:
         With a `period`, the way that it ran then: in the `kept` rows, which had these `numbers`, or else in
         those that it still holds.
         """
-        chart, output = self._chart_of(recipe), self._output()
-        chart.learning.rebaseline(self._rows_in(period, chart, kept, numbers), output)
+        output = self._output()
+        if modes := self._in_no_mode(recipe, period):
+            modes.accept_stay(output)
+            chart = self._recipes.charts[self._recipes.last]
+        else:
+            chart = self._chart_of(recipe)
+            chart.learning.rebaseline(self._rows_in(period, chart, kept, numbers), output)
         output.changes.extend(self._take_run_rule_limits(chart))
         now = chart.overview()
         outcome = f"to model {now.model}"
         if now.model is None:
             outcome = f"from the next {now.reference_needed - now.reference_rows} good rows"
-        what = f"recipe {chart.recipe} " * (chart.recipe is not None)
+        what = "" if chart.recipe is None else f"{called(chart.recipe)} "
         detail = {"note": note, "recipe": chart.recipe, "model": now.model}
         output.event(
             "rebaseline", self.rows, f"rebaselined {what}{outcome}" + f": {note}" * bool(note), detail
@@ -231,10 +227,18 @@ class Line:
         numbers: Ints | None = None,
     ) -> dict[str, Any]:
         """What `rebaseline` would do now. It changes nothing, and is refused in the same cases."""
+        if modes := self._in_no_mode(recipe, period):
+            return modes.preview_stay()
         chart = self._chart_of(recipe)
         assert chart.active
         rows = chart.learning.rows_for_rebaseline(self._rows_in(period, chart, kept, numbers))
         return preview(self.settings, chart.active, rows, chart.reference_size)
+
+    def _in_no_mode(self, recipe: str | None, period: Period | None) -> Modes | None:
+        """The line's modes, if the way that it runs now is asked for, and that is none of them."""
+        is_now = recipe is None and not (period and period.is_dated)
+        modes = self._recipes
+        return modes if is_now and isinstance(modes, Modes) and modes.is_in_no_mode else None
 
     def _chart_of(self, recipe: str | None) -> AnyChart:
         chart = self._recipes.charts.get(self._recipes.last if recipe is None else recipe)
@@ -258,7 +262,8 @@ class Line:
             raise InputError(f"{'.'.join(map(str, key))}: {text}")
         times = np.empty(0) if rows.times is None else rows.times
         if kept is not None and not settings.subgroup:
-            rows, times = good_rows(settings, kept, numbers)[0].get(chart.recipe, rows[:0]), kept.times
+            own = self._recipes.own_rows(chart.recipe, good_rows(settings, kept, numbers)[0])
+            rows, times = own or rows[:0], kept.times
         if len(rows := rows_in(period, rows, settings.timezone)) < (
             needed := rows_for_a_new_baseline(settings)
         ):
@@ -290,7 +295,7 @@ class Line:
 
     def overview(self) -> Overview:
         counters = self._counters
-        recipes = {name: chart.overview() for name, chart in self._recipes.charts.items()}
+        recipes = self._recipes.overviews()
         current = recipes.get(self._recipes.last)
         state: LineState = "monitoring" if current and current.model else "phase_one"
         warnings = [warning for chart in self._recipes.charts.values() for warning in chart.warnings()]
@@ -359,8 +364,9 @@ class Line:
         }
         for index, chart in enumerate(charts):
             arrays |= chart.prefixed(f"{index}/")
-        rules = self._run_rules.stored()
-        return Stored(fields | rules.fields, arrays | rules.arrays)
+        for part in self._run_rules.stored(), self._recipes.stored():
+            fields, arrays = fields | part.fields, arrays | part.arrays
+        return Stored(fields, arrays)
 
     @classmethod
     def restore(cls, settings: LineSettings, stored: Stored) -> Self:
@@ -387,6 +393,7 @@ class Line:
         self._flagged_groups.extend(fields.get("flagged_groups", ()))
         self._masked, self._recipes.last = place["masked"], place["recipe"]
         self._recipes.refused = place["refused"] if self._recipes.is_full else None
+        self._recipes.load(stored)
         self._run_rules.load(stored)
         if self._run_rules.awaits_limits:  # the file has only now asked for them
             for each in self.charts:

@@ -6,8 +6,13 @@ from dataclasses import replace
 from monitor.chart.chart import Chart
 from monitor.chart.groups.chart import GroupChart
 from monitor.chart.input.rows import Rows
+from monitor.chart.input.screen import Screened
+from monitor.chart.normal.judgements import Verdict
 from monitor.chart.output.batch_output import BatchOutput
+from monitor.chart.output.overview import Episode, RecipeOverview
 from monitor.chart.settings import DEFAULT_REFERENCE_ROWS, LineSettings
+from monitor.chart.state import Stored
+from monitor.words import kind_of
 
 _IDLE_ROWS = 100  # of other recipes, after which a recipe's alerts end
 
@@ -17,9 +22,9 @@ AnyChart = Chart | GroupChart
 class Recipes:
     """A line without recipes has one chart, under None."""
 
-    def __init__(self, settings: LineSettings) -> None:
+    def __init__(self, settings: LineSettings, for_rows: type[Chart] = Chart) -> None:
         self._settings = settings
-        self.kind: type[AnyChart] = GroupChart if settings.subgroup else Chart
+        self.kind: type[AnyChart] = GroupChart if settings.subgroup else for_rows
         self.charts: dict[str | None, AnyChart] = {} if settings.recipe else {None: self.kind(settings, None)}
         self.last: str | None = None  # the recipe of the last good row
         self.refused: str | None = None  # the first that was over the limit
@@ -34,6 +39,41 @@ class Recipes:
             self.charts[recipe] = self.kind(self._settings, recipe)
         self.last = recipe
         return self.charts[recipe]
+
+    def stored(self) -> Stored:
+        """What it holds beside its charts."""
+        return Stored({}, {})
+
+    def load(self, stored: Stored) -> None:
+        """After its charts have been restored."""
+
+    def take(self, screened: Screened, output: BatchOutput) -> None:
+        """Give each chart its good rows."""
+        for recipe, rows, elapsed, seconds in screened.runs():
+            if recipe is not None:
+                self.pause_idle(recipe, rows, output)
+                if refused := self.make_room(recipe, rows, output):
+                    output.counters.skipped["recipe_limit"] += refused
+                    output.unjudged.append((rows.numbers[:refused], 1.0))
+                    rows, elapsed, seconds = rows[refused:], elapsed[refused:], seconds[refused:]
+            if len(elapsed):
+                self.run(recipe).take(rows, elapsed, seconds, output)
+
+    def end_of_data(self, output: BatchOutput) -> None:
+        for chart in self.charts.values():
+            chart.end_of_data(output)
+
+    def judge(self, episode: Episode, verdict: Verdict | None, output: BatchOutput) -> bool:
+        """Returns whether a chart knows that alert."""
+        charts = self.charts.values()
+        return any(chart.learning.judge(episode.kind, episode.start_row, verdict, output) for chart in charts)
+
+    def own_rows(self, recipe: str | None, by_recipe: dict[str | None, Rows]) -> Rows | None:
+        """Of rows that are not the stream's: those that this chart would get."""
+        return by_recipe.get(recipe)
+
+    def overviews(self) -> dict[str | None, RecipeOverview]:
+        return {name: chart.overview() for name, chart in self.charts.items()}
 
     def make_room(self, recipe: str, rows: Rows, output: BatchOutput) -> int:
         """Returns how many of these rows come before there is room for their recipe.
@@ -101,6 +141,6 @@ class Recipes:
 def _end_alerts(chart: AnyChart, row: int, output: BatchOutput) -> None:
     """They ended with the recipe's last row, though only this one shows that it has not merely paused."""
     paused, times = replace(output, changes=[]), chart.recent.times
-    chart.pause(row, "the recipe is not running", paused)
+    chart.pause(row, f"the {kind_of(chart.recipe)} is not running", paused)
     time = None if times is None or not len(times) or math.isnan(times[-1]) else float(times[-1])
     output.changes.extend(replace(change, past=(chart.last_row + 1, time)) for change in paused.changes)

@@ -245,6 +245,8 @@ class LineSettings(Settings):
     """The column that names the product, or a section with that `column`."""
     subgroup: SubgroupSettings | None = None
     """Judge samples of several parts, by their mean and their scatter, instead of single rows."""
+    modes: Literal["auto"] | None = None
+    """auto finds the operating modes in the reference, such as off and on, and gives each its own region."""
     masks: tuple[Mask, ...] = ()
     """Rows that are neither scored nor learnt, such as downtime."""
     schedule: Schedule = ()
@@ -342,6 +344,7 @@ class LineSettings(Settings):
     def conflicts(self) -> Conflicts:
         """Keys that are valid alone and wrong together."""
         found = self._column_conflicts() + self._subgroup_conflicts() + self._recipe_conflicts()
+        found += self._mode_conflicts()
         found += [(("reference", *key), text) for key, text in self.reference.conflicts(self.timezone)]
         if self.reference.is_dated and not self.time:
             found.append((("reference",), "a period needs the rows' times: set `time`, or give `rows`"))
@@ -387,6 +390,12 @@ class LineSettings(Settings):
             unpooled |= {("variables", name, key): getattr(own, key) for key in ("max_drift", "period")}
         remedy = "this does not work with `recipe.pooled`; remove one of the two"
         return found + [(key, remedy) for key, is_set in unpooled.items() if is_set and self.is_pooled]
+
+    def _mode_conflicts(self) -> Conflicts:
+        others = {("recipe",): self.recipe, ("subgroup",): self.subgroup}
+        every = others | {("alerts", "run_rules"): self.alerts.run_rules}
+        remedy = "this does not work with `modes`; remove one of the two"
+        return [(key, remedy) for key, is_set in every.items() if is_set and self.modes]
 
     def _subgroup_conflicts(self) -> Conflicts:
         if (subgroup := self.subgroup) is None:

@@ -15,6 +15,7 @@ from monitor.chart.model.model import ModelRecord, Reason
 from monitor.chart.model.preparation import NewConditions
 from monitor.chart.model.progress import Progress
 from monitor.chart.model.rate_check import RateCheck
+from monitor.chart.modes.stays import Stay
 from monitor.chart.normal.judgements import Excursion
 from monitor.chart.output.counters import Counters
 from monitor.chart.output.events import Alert, AlertKind
@@ -76,6 +77,7 @@ _LINE = {
     "unreadable": _SENSOR_GROUPS,
     "out_of_spec": dict[str, dict[str, int]],
     "run_rules": [{"recipe": str | None, "label": str, "points": int, "has_limits": bool, "owed": int}],
+    "modes?": {"numbers": [int], "stays": [Stay], "size": int, "count": int},
     "flagged_groups?": [str],
     "charts": [_CHART],
 }

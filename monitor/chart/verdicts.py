@@ -15,6 +15,7 @@ from monitor.chart.settings import LineSettings
 from monitor.chart.transforms.specification import outside_own_spec
 
 MOST_KEPT = 200  # characters of a kept value
+_MODE_NAME = "U12"
 
 
 def blank_results(settings: LineSettings, batch: Batch, first_row: int, running: Bools | None) -> Results:
@@ -41,6 +42,7 @@ def blank_results(settings: LineSettings, batch: Batch, first_row: int, running:
         unfamiliar=np.zeros((n, c), bool) if c else None,
         expected=np.full((n, 3, len(settings.variables)), np.nan) if c else None,
         kept=kept,
+        mode=np.full(n, "", _MODE_NAME) if settings.modes else None,
     )
 
 

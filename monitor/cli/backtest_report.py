@@ -16,7 +16,7 @@ from monitor.cli.terminal import counted, local_time, print_table, printable
 from monitor.replay.history import History
 from monitor.web.digest import Digest
 from monitor.web.report import backtest_html
-from monitor.words import by_reason
+from monitor.words import by_reason, called
 
 _MOST_GROUPS = 20
 _MOST_ALERTS = 100
@@ -164,6 +164,7 @@ def _facts(
 
 def _models(settings: LineSettings, overview: Overview, history: History) -> str:
     recipes = f" for {counted(len(overview.recipes), 'recipe')}" if settings.recipe else ""
+    recipes = f" for {counted(len(overview.recipes), 'mode')}" if settings.modes else recipes
     why = ", ".join(
         f"{count:,} {_REASONS.get(reason) or 'for ' + reason.replace('_', ' ')}"
         for reason, count in history.models.items()
@@ -208,9 +209,13 @@ def _alert_row(alert: Alert, overview: Overview, zone: str) -> tuple[list[str], 
         ).total_seconds()
         lasted.append(describe_duration(seconds) if seconds >= 0 else None)
     lasted.append("then accepted" if alert.accepted else None)
-    kind = [alert.kind.replace("_", " "), alert.recipe and f"recipe {alert.recipe}"]
+    kind = [alert.kind.replace("_", " "), alert.recipe and called(alert.recipe)]
     why = [str(each) for each in alert.contributions[:_MOST_VARIABLES]]
     # Only the message has a trend's rate and when the limit will be reached, or a sample's name.
-    if alert.trend or overview.flagged_groups is not None:
+    # Nor does anything else say that the machine is in none of its modes.
+    is_in_no_mode = (
+        alert.kind == "out_of_control" and not alert.recipe and any(r.marks for r in overview.recipes)
+    )
+    if alert.trend or is_in_no_mode or overview.flagged_groups is not None:
         why = [alert.message]
     return tuple(list(filter(None, cell)) for cell in (raised, lasted, kind, why))

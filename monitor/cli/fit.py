@@ -36,7 +36,9 @@ def fit(
 
         html.write_text(fit_html(line_file, fits, notes), encoding="utf-8")
     if as_json:
+        marks = {each.name: each.marks for each in overview.recipes}
         for each in fits:
-            print(json.dumps({"line": line_file.line, **as_object(line_file, *each)}))
+            mode = {"marks": marks[each[0].recipe]} if line_file.modes else {}
+            print(json.dumps({"line": line_file.line, **as_object(line_file, *each), **mode}))
     else:
         print_report(line_file, fits, notes)

@@ -21,7 +21,7 @@ from monitor.cli.terminal import counted, local_time, print_table, printable
 from monitor.config.line_file import LineFile
 from monitor.region.rank import describe_promise
 from monitor.replay.replay import read_reference
-from monitor.words import by_reason
+from monitor.words import by_reason, called
 
 _RANKED = {
     "cross": "each fifth of the rows with the other four",
@@ -49,7 +49,7 @@ def print_report(
     settings: LineSettings, fits: Sequence[tuple[ModelRecord, Model, Sequence[Remark]]], notes: Sequence[str]
 ) -> None:
     for index, (record, model, findings) in enumerate(fits):
-        recipe = f", recipe {record.recipe}" * (record.recipe is not None)
+        recipe = "" if record.recipe is None else f", {called(record.recipe)}"
         print(printable("\n" * bool(index) + f"{settings.line}{recipe}: Phase I\n"))
         for label, text in _facts(settings, record, model):
             _print_wrapped(f"  {label:<12}", text)
@@ -79,9 +79,12 @@ def notes_on(line_file: LineFile, overview: Overview) -> list[str]:
         unfitted |= {
             name: f"with {counted(len(rows), 'good row')} in the reference file"
             for name, rows in by_recipe.items()
-            if name not in fitted
+            if name not in fitted and not line_file.modes
         }
-    notes = [f"Recipe {name} is still in Phase I, {why}" for name, why in unfitted.items()]
+    notes = [f"{_capitalised(each.name)} is {each.marks}" for each in overview.recipes if each.marks]
+    if line_file.modes and not notes:
+        notes = ["The reference shows only one mode. Give one that holds them all, or remove `modes`"]
+    notes += [f"{_capitalised(name)} is still in Phase I, {why}" for name, why in unfitted.items()]
     if rows := line_file.reference.recentre:
         notes.append(f"The reference is a twin's, moved to the level of this line's first {rows} good rows")
     if reasons := by_reason(skipped):
@@ -91,6 +94,11 @@ def notes_on(line_file: LineFile, overview: Overview) -> list[str]:
         bad = ", ".join(one_sided)
         notes.append(f"Only the bad `direction` is flagged ({bad}), which lowers the alarm rate")
     return notes
+
+
+def _capitalised(name: str | None) -> str:
+    words = called(name or "")
+    return words[0].upper() + words[1:]
 
 
 def _print_variables(settings: LineSettings, model: Model) -> None:

@@ -9,7 +9,7 @@ import typer
 from monitor.cli.client import DEFAULT_URL, Url, call, line_path
 from monitor.cli.terminal import local_time, one_line, print_table, printable
 from monitor.fit_progress import FitProgress
-from monitor.words import by_reason
+from monitor.words import by_reason, called
 
 _WORTH_TELLING, _MOST_TOLD = 1.0, 5  # σ, and variables
 _SOURCE_PROBLEM = "source problem"
@@ -106,7 +106,7 @@ def _notes(line: dict[str, Any]) -> Iterator[str]:
             accepted = f", after {recipe['accepted']} accepted change{'s' * (recipe['accepted'] > 1)}"
             told = ", ".join(f"{each['variable']} {each['sigmas']:+.1f}σ" for each in far[:_MOST_TOLD])
             yield one_line(
-                f"recipe {recipe['name']}: " * (recipe["name"] is not None)
+                ("" if recipe["name"] is None else f"{called(recipe['name'])}: ")
                 + f"moved from the last baseline that a person chose (model {recipe['chosen']})"
                 + f"{accepted * bool(recipe['accepted'])}: {told}"
             )

@@ -12,9 +12,10 @@ from monitor.region.rank import Guarantee, fitted_rows_needed, rows_needed
 _ASKED: tuple[Guarantee, float] = "content", 0.99
 _FROM_A_HANDFUL: tuple[Guarantee, float] = "expectation", 0.8  # of rows, too few to begin the other from
 _STEADY_SHARE, _WANDERING_SHARE = 0.5, 0.8  # of the history, for the reference; a backtest judges the rest
-_MOST_ROWS = 20_000  # as far back as a line's memory reaches
+MOST_ROWS = 20_000  # as far back as a line's memory reaches
 _COMMON_GAPS = 0.005  # of the rows. Under lags, each gap costs the rows after it too.
 _LEAST_ROWS = 100  # in which wandering can be told from chance
+LAGS_WITH_MODES = 2  # so many rows go unscored after each change of mode
 LEAST_WINDOW = 5000  # rows for refits; on real plants, shorter ones forgot the busy spells during calm ones
 ACCEPT_AFTER = 200  # rows: long enough for a person to see the alert, and for the new level to be measured
 # A reference under so many rows has met few of a wandering plant's healthy levels. Each of the others raises
@@ -34,6 +35,7 @@ class Learning:
     lagged: bool
     autocorrelation: float  # the strongest...
     strongest: int  # ...and its variable
+    has_modes: bool = False
 
 
 def choose_max_missing(values: Floats) -> int:
@@ -50,7 +52,7 @@ def choose_learning(rows: Floats) -> Learning:
 
     One that starts steady keeps to its first half, so that a backtest shows any later change as a fault.
     """
-    early = rows[: min(max(len(rows) // 2, DEFAULT_REFERENCE_ROWS // 2), _MOST_ROWS)]
+    early = rows[: min(max(len(rows) // 2, DEFAULT_REFERENCE_ROWS // 2), MOST_ROWS)]
     wanders_early, anywhere = _wandering(early), _wandering(rows)
     with np.errstate(over="ignore", invalid="ignore"):
         each = np.abs(autocorrelation(early)) if len(rows) >= 30 else np.zeros(1)
@@ -60,7 +62,7 @@ def choose_learning(rows: Floats) -> Learning:
     needed = least = rows_needed(guarantee, coverage, 0.95, "cross", rows.shape[1]) + 10 * lagged
     if needed > max(share, 0.7) * len(rows):
         least = min(needed, max(LEAST_ROWS, fitted_rows_needed("cross", rows.shape[1])) + 10 * lagged)
-    reference = max(least, min(int(share * len(rows)), _MOST_ROWS))
+    reference = max(least, min(int(share * len(rows)), MOST_ROWS))
     found = bool(wanders_early), anywhere or wanders_early, lagged, float(each.max()), int(each.argmax())
     return Learning(guarantee, coverage, reference, needed, least <= len(rows), *found)
 

@@ -14,6 +14,7 @@ from monitor.config.description import Description
 from monitor.config.learning import (
     ACCEPT_AFTER,
     ACCEPT_SOONER,
+    LAGS_WITH_MODES,
     LEAST_WINDOW,
     SHORT_REFERENCE,
     Learning,
@@ -21,6 +22,7 @@ from monitor.config.learning import (
     choose_max_missing,
 )
 from monitor.config.likely_conditions import followed, likely_conditions, moving_together
+from monitor.config.modes import modes_in
 from monitor.config.samples import samples_in, subgroup_lines
 from monitor.config.schema import SCHEMA_FILE
 from monitor.config.yaml_text import comment, quoted, some_of
@@ -60,10 +62,12 @@ def suggest(data: Description, conditions: Sequence[str] = ()) -> Suggestion:
         max_missing = min(max_missing, len(kept) // len(samples.across) - 1) if samples.across else 0
     good = values[np.isnan(values).sum(axis=1) <= max_missing]
     learning = choose_learning(good := np.where(np.isnan(good), np.nanmedian(values, axis=0), good))
+    if modes := None if samples or conditions else modes_in(good, kept):
+        learning = modes.learning
 
     with np.errstate(over="ignore", invalid="ignore"):
         warnings = [*data.warnings, *(f"{data.origin}: {each}" for each in short_history(kept, good))]
-    if samples:
+    if samples or modes:
         warnings = data.warnings
     elif not learning.enough:
         needs = f"even this region needs {learning.reference}"
@@ -81,9 +85,10 @@ def suggest(data: Description, conditions: Sequence[str] = ()) -> Suggestion:
         *comment(_ABOUT_SETTINGS * (SETTINGS in unused.values())),
         *_max_missing(max_missing, values),
         *_conditions(conditions, data),
-        *([] if told or samples else _likely_conditions(conditions, data, kept)),
+        *([] if told or samples or modes else _likely_conditions(conditions, data, kept)),
         "",
         *data.time_and_recipe_lines,
+        *(modes.lines if modes else []),
         "",
         *(subgroup_lines(samples) if samples else _learning(learning, kept, count)),
     ]
@@ -149,12 +154,15 @@ def _learning(learning: Learning, names: list[str], count: str) -> list[str]:
     why = "Its first half is steady, so that is enough."
     if learning.wanders_early:
         why = "It wanders, so the line takes most of it, to learn how far healthy running goes."
+    if learning.has_modes:
+        why = "The reference takes enough of it to hold every mode."
     lags = "0  # the rows look independent; otherwise use auto"
     if learning.lagged:
         resemblance = (
             f"{quoted(names[learning.strongest])} has autocorrelation {learning.autocorrelation:.2f}"
         )
-        lags = f"auto  # each row resembles those before it: {resemblance}"
+        count_of_lags = LAGS_WITH_MODES if learning.has_modes else "auto"
+        lags = f"{count_of_lags}  # each row resembles those before it: {resemblance}"
     remark = "more needs a larger reference"
     if learning.reference < learning.needed:
         remark = f"less is promised until about {learning.needed} rows have come"

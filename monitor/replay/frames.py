@@ -74,6 +74,8 @@ def _verdicts(results: Results, is_censored: bool) -> Any:
     }
     if results.group is not None:
         columns["group"] = pa.array(results.group, pa.string())
+    if results.mode is not None:
+        columns["mode"] = pa.array(results.mode, pa.string(), mask=results.mode == "")
     if results.kept:
         texts = [pa.array(each, pa.string()) for each in results.kept.values()]
         columns["kept"] = pa.StructArray.from_arrays(texts, list(results.kept))

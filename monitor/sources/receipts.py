@@ -117,6 +117,8 @@ def _packed(results: Results) -> str:
             more |= {name: marks.tolist(), columns: getattr(results, columns)}
     if results.group is not None:
         more["group"] = results.group.tolist()
+    if results.mode is not None:
+        more["mode"] = results.mode.tolist()
     if results.kept:
         more["kept"] = {name: texts.tolist() for name, texts in results.kept.items()}
     parts = [table.tobytes(), json.dumps(more).encode()] if more else [table.tobytes()]

@@ -15,6 +15,7 @@ from monitor.chart.settings import DEFAULT_REFERENCE_ROWS
 from monitor.errors import ConfigError
 from monitor.settings import Name, Names, Settings
 from monitor.sources.protocol import Conflict, Position, SourceSettings, SourceStatus
+from monitor.sources.simulated_modes import SimulatedModes
 
 PASSIVE_ROWS = 10_000
 _PASSIVE_START = 1_735_689_600.0  # 2025-01-01, so that a backtest repeats exactly
@@ -130,6 +131,8 @@ class SimulatorSettings(SourceSettings):
     """What goes wrong, and when."""
     load: Load | None = None
     """A load that rises and falls, and that the variables follow."""
+    modes: SimulatedModes | None = None
+    """Operating modes that the machine switches between, with no column to say which. Use `modes: auto`."""
     serial: Name | None = None
     """The name of a column of serial numbers, such as 000042. List it under `keep`."""
     lot: Name | None = None
@@ -138,7 +141,8 @@ class SimulatorSettings(SourceSettings):
     """The rows are the parts of a lab's samples."""
 
     def conflicts(self, columns: Columns) -> list[Conflict]:
-        listed: list[tuple[tuple[str | int, ...], Fault | Load | None]] = [(("load",), self.load)]
+        listed: list[tuple[tuple[str | int, ...], Fault | Load | SimulatedModes | None]]
+        listed = [(("load",), self.load), (("modes",), self.modes)]
         listed += [(("faults", index), fault) for index, fault in enumerate(self.faults)]
         found: list[Conflict] = [
             ((*key, "variables"), f"{name!r} is not one of the line's variables")
@@ -214,6 +218,8 @@ class Simulator:
             shares = settings.load.shares(rows)
             expected = settings.load.effects(shares, names)
             numbers[settings.load.column] = np.round(20 + 80 * shares, 2)
+        if settings.modes:
+            expected += settings.modes.effects(rows, names)
         for fault in settings.faults:
             for index in map(names.index, fault.variables or names[:1]):
                 noise[:, index] = fault.apply(noise[:, index], rows, expected[:, index])

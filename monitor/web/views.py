@@ -46,6 +46,7 @@ def settings_view(settings: LineSettings, coverage: float | None = None) -> Json
         "conditions": list(settings.conditions),
         "timezone": settings.timezone,
         "recipe_column": settings.recipe and settings.recipe.column,
+        "modes": bool(settings.modes),
         "region": dict(settings.promise) | {"coverage": coverage or settings.region.coverage},
         "locked": settings.refit.locked,
     }

@@ -11,6 +11,7 @@ from monitor.arrays import Bools, Texts
 from monitor.chart.input.batch import rfc3339
 from monitor.chart.output.events import Alert, AlertKind, Change, Contribution, Event
 from monitor.chart.output.overview import Episode
+from monitor.words import called
 
 _MOST_EPISODES = 1000
 _MOST_TOLD = 6
@@ -72,7 +73,7 @@ class AlertRegister:
                 if alert
                 else []
             )
-        message = change.message if change.recipe is None else f"{change.message} (recipe {change.recipe})"
+        message = change.message if change.recipe is None else f"{change.message} ({called(change.recipe)})"
         if alert and change.worsened:
             self.open[change.key] = alert = _worsened(alert, change, message)
             return [Event("alert_worsened", change.row, time, message, alert.to_json())]
@@ -106,7 +107,9 @@ class AlertRegister:
         changes = []
         for key, alert in (self.open | dict(found)).items():
             if alert.kind == "sensor_fault":
-                message = alert.message.removesuffix(f" (recipe {alert.recipe})") if key in found else None
+                message = (
+                    alert.message.removesuffix(f" ({called(alert.recipe or '')})") if key in found else None
+                )
                 changes.append(
                     Change(row, alert.kind, alert.recipe, message, alert.contributions, key.split(" ")[1])
                 )

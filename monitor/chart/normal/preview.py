@@ -11,6 +11,7 @@ from monitor.chart.model.small_reference import rows_for_a_new_baseline
 from monitor.chart.output.events import distinctly
 from monitor.chart.settings import LineSettings
 from monitor.chart.transforms.summaries import usual_range
+from monitor.words import called
 
 
 def preview(settings: LineSettings, active: ActiveModel, rows: Rows, size: int) -> dict[str, Any]:
@@ -21,7 +22,7 @@ def preview(settings: LineSettings, active: ActiveModel, rows: Rows, size: int) 
     start, end = times[[0, -1]].tolist() if len(times) else (None, None)
     message = f"It will learn {len(rows):,} good rows"
     message += f", from row {first:,} to row {last:,}" if first is not None else ""
-    message += f" of recipe {active.record.recipe}" * (active.record.recipe is not None)
+    message += "" if active.record.recipe is None else f" of {called(active.record.recipe)}"
     if pause:
         message += f". Those are too few, so nothing is scored until the next {pause:,} have been learnt too."
     else:

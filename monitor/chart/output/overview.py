@@ -21,6 +21,7 @@ SKIP_REASONS = (
     "recipe_limit",
     "outside_reference",
     "unjudged",
+    "changing_mode",
 )
 REFIT_OUTCOMES = ("fitted", "held", "failed")
 P_VALUE_BUCKETS = (0.001, 0.005, 0.01, 0.05, 0.1, 0.25, 0.5, 0.75, 1.0)
@@ -56,6 +57,7 @@ class RecipeOverview(NamedTuple):
     accepted: int = 0  # changes that the line has accepted since
     levels: tuple[tuple[float, ...], ...] = ()  # the variables' levels now, and their medians and σ then
     coverage: float | None = None  # what its rows allow, while that is less than the line's file asks for
+    marks: str | None = None  # of a mode, such as "current 30, speed 900"
 
     def to_json(self, variables: tuple[str, ...]) -> dict[str, Any]:
         """With how far each variable has `moved` from that baseline, the furthest first."""

@@ -81,6 +81,7 @@ class Results:
     expected: Floats | None = None  # (n, 3, p) the median, low and high for the row's conditions, or NaN
     kept: Mapping[str, Texts] = field(default_factory=dict)  # (n,) each
     group: Texts | None = None  # (n,) the name of each row's subgroup, on a line that has them
+    mode: Texts | None = None  # (n,) on a line that has modes; "" for a row that is in none
     groups: list[tuple[str, bool]] = field(default_factory=list)  # those that ended, and whether flagged
 
     @classmethod
@@ -142,6 +143,8 @@ class Results:
             }
             if self.group is not None:
                 verdict["group"] = self.group[index]
+            if self.mode is not None:
+                verdict["mode"] = str(self.mode[index]) or None
             yield verdict | {"censored": censored[index]} if index in censored else verdict
 
 

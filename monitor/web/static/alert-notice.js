@@ -3,6 +3,7 @@ import { alertAddress } from "./address.js";
 import { h, notice } from "./dom.js";
 import { acknowledge } from "./handling.js";
 import {
+  called,
   acknowledgedBy,
   authorOf,
   clockTime,
@@ -26,7 +27,7 @@ export function alertNotice(view, alert, full) {
     `Raised ${start}`,
     worseText(alert),
     alert.end_row == null ? "still open" : `lasted ${lasted(alert)}`,
-    alert.recipe != null && `recipe ${alert.recipe}`,
+    alert.recipe != null && called(alert.recipe),
     keptText(alert.kept),
     alert.shelved && "the line was shelved",
   ];

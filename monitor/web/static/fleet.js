@@ -1,7 +1,7 @@
 // All lines, the worst first.
 import { call, linePath } from "./api.js";
 import { advice, badge, fill, h, icon, notice, svg } from "./dom.js";
-import { count, kindOf, percent, promised, reasonOf, recovery, stateOf, worstFirst } from "./words.js";
+import { called, count, kindOf, percent, promised, reasonOf, recovery, stateOf, worstFirst } from "./words.js";
 
 const GROUPS = {
   broken: "Not running",
@@ -148,7 +148,7 @@ function card(line) {
   };
   const quiet =
     doing[line.state] ??
-    (line.rows > 0 && `${count(line.rows, "row")}${current?.name == null ? "" : `, recipe ${current.name}`}`);
+    (line.rows > 0 && `${count(line.rows, "row")}${current?.name == null ? "" : `, ${called(current.name)}`}`);
   return [
     nameOf(line.line),
     h("div.states", line.shelved && badge({ tone: "shelved", label: "Shelved" }), badge(line.tone === "seen" ? { tone: "seen", label: GROUPS.seen } : stateOf(line))),
@@ -178,7 +178,7 @@ export function phaseOneProgress({ name, reference_rows: rows, reference_needed:
   return h(
     "div.progress",
     h("progress", { value: rows, max: needed, "aria-label": "Phase I" }),
-    h("span", `${count(rows)} of ${count(needed, "row")}${name == null ? "" : ` of recipe ${name}`}`),
+    h("span", `${count(rows)} of ${count(needed, "row")}${name == null ? "" : ` of ${called(name)}`}`),
   );
 }
 

@@ -12,6 +12,7 @@ import { rebaseline, rollBack } from "./steering.js";
 import { studyScreen } from "./study-screen.js";
 import { summaryScreen } from "./summary-screen.js";
 import {
+  called,
   aboutSettings,
   authorOf,
   clockTime,
@@ -187,7 +188,7 @@ function tilesOf({ status, settings, span }) {
       "Model",
       `${current?.model ?? "–"}`,
       current?.model ? `baseline: ${current.baseline}` : "in Phase I",
-      current?.name != null && `, recipe ${current.name}`,
+      current?.name != null && `, ${called(current.name)}${current.marks ? ` (${current.marks})` : ""}`,
       settings.locked && ", locked",
     ),
     last && tile("Last row", last.slice(11), `${last.slice(0, 10)}, ${settings.timezone}`),

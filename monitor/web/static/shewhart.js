@@ -23,6 +23,7 @@ export function shewhartPanel(path, actions) {
   }
 
   function draw(look, view, state) {
+    element.hidden = view.settings.modes; // such a chart needs one level
     latest = [look, view, state];
     const { measurements: names, uses_shewhart: isWanted } = view.settings;
     const inAlert = state.chosen?.alert?.contributions.map((part) => part.variable) ?? [];

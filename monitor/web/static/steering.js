@@ -4,7 +4,7 @@ import { authorField, noteField } from "./author.js";
 import { ask } from "./dialog.js";
 import { h } from "./dom.js";
 import { rebaselinePreview } from "./rebaseline-preview.js";
-import { placeOf, worstFirst } from "./words.js";
+import { called, isInNoMode, placeOf, worstFirst } from "./words.js";
 
 const NOTE = "Note, kept in the line's events";
 
@@ -45,6 +45,7 @@ export function rebaseline({ status, settings }) {
         "The way that the line runs now becomes its normal, and the alerts against the old normal end. Do this after a deliberate change, and not during a fault. You can roll back afterwards.",
       ),
       settings.recipe_column && h("label", "Recipe", h("select", { name: "recipe" }, recipes)),
+      settings.modes && !status.open_alerts.some((alert) => isInNoMode(alert, settings)) && h("label", "Mode", h("select", { name: "recipe" }, recipes)),
       h(
         "details",
         h("summary", "Learn from an earlier period instead"),
@@ -61,7 +62,7 @@ export function rebaseline({ status, settings }) {
 }
 
 export function rollBack({ status, settings }, model) {
-  const fitted = `Model ${model.number}${model.recipe == null ? "" : ` of recipe ${model.recipe}`} (${placeOf(model.row, model.time, settings.timezone)})`;
+  const fitted = `Model ${model.number}${model.recipe == null ? "" : ` of ${called(model.recipe)}`} (${placeOf(model.row, model.time, settings.timezone)})`;
   const question = {
     title: `Roll ${status.line} back to model ${model.number}?`,
     confirm: "Roll back",

@@ -1,6 +1,6 @@
 // A line's alerts, models and other events, the newest first.
 import { advice, badge, fill, h, panel, table } from "./dom.js";
-import { REASONS, acknowledgedBy, authorOf, clockTime, count, figure, findingOf, keptText, lasted, reasonOf, sentence, standingOf, worseText } from "./words.js";
+import { called, REASONS, acknowledgedBy, authorOf, clockTime, count, figure, findingOf, isInNoMode, keptText, lasted, reasonOf, sentence, standingOf, worseText } from "./words.js";
 
 const ROWS_AT_FIRST = 8;
 
@@ -74,7 +74,7 @@ export function modelTable(rollBack) {
         has("baseline", model) && h("span.tag", "baseline"),
         h(
           "small",
-          [model.recipe != null && `recipe ${model.recipe}`, model.lags > 0 && count(model.lags, "lag")]
+          [model.recipe != null && called(model.recipe), model.lags > 0 && count(model.lags, "lag")]
             .filter(Boolean)
             .join(", "),
         ),
@@ -132,6 +132,24 @@ export function recipeTable() {
           ? `Phase I: ${count(recipe.reference_rows)} of ${count(recipe.reference_needed, "row")}`
           : `${recipe.model}`,
         `${recipe.baseline ?? "–"}`,
+      ],
+    );
+  }
+  return { element, draw };
+}
+
+export function modeTable() {
+  const { element, show } = listPanel("modes", "Modes", "They are found when Phase I ends.");
+  function draw({ status, settings }) {
+    element.hidden = !settings.modes;
+    const isLost = status.open_alerts.some((alert) => isInNoMode(alert, settings));
+    show(
+      ["Mode", "Marked by", "Model"],
+      settings.modes ? (status.recipes ?? []).filter((mode) => mode.name != null) : [],
+      (mode) => [
+        [mode.name, mode.name === status.current?.name && !isLost && h("span.tag", "running")],
+        mode.marks || "the only mode in the reference",
+        mode.model == null ? `Phase I: ${count(mode.reference_rows)} of ${count(mode.reference_needed, "row")}` : `${mode.model}`,
       ],
     );
   }

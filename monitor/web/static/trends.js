@@ -4,7 +4,7 @@ import { fill, h, panel } from "./dom.js";
 import { legend, stretchesOf, unplot } from "./plot.js";
 import { isOfReadings } from "./quoted-figure.js";
 import { drawTrend } from "./trend-chart.js";
-import { figure, specText, standingOf, withUnit } from "./words.js";
+import { called, figure, specText, standingOf, withUnit } from "./words.js";
 import { xAxisOf } from "./x-axis.js";
 
 const FEW = 6;
@@ -30,6 +30,7 @@ export function trendCharts(actions) {
     const recipes = new Map(view.models.map((model) => [model.number, model.recipe]));
     const isOwn = (model) => region?.recipe == null || recipes.get(model) === region.recipe;
     const usualOver = region?.recipe == null ? [range] : stretchesOf(xAxisOf(view), (i) => isOwn(view.rows.model[i]));
+    const showsEveryMode = view.settings.modes && chosen?.alert?.recipe == null;
     const parts = (chosen?.flag ?? chosen?.alert)?.contributions ?? [];
     const open = view.kind === "live" ? view.status.open_alerts : [];
     const ofThisRecipe = (item) => !region || (item.recipe ?? recipes.get(item.model) ?? null) === region.recipe;
@@ -68,7 +69,7 @@ export function trendCharts(actions) {
         view.kind === "live" &&
         view.rows.row.length > 0 &&
         h("span.latest", value == null ? "missing" : withUnit(figure(value, usual ? usual[1] - usual[0] : 0), unit));
-      const state = { k, range, chosen, usual, usualOver, isOwn, quoted: told.find((each) => each.rows) };
+      const state = { k, range, chosen, usual, usualOver, isOwn: showsEveryMode ? () => true : isOwn, quoted: told.find((each) => each.rows) };
       const has = drawTrend(chart, look, unwrapped, state, actions);
       drawn.push({ ...has, spec, quoted: usual && quoted, fitted: usual && !quoted });
       fill(
@@ -77,7 +78,7 @@ export function trendCharts(actions) {
         unit && !latest && h("span.unit", unit),
         part && h("span.mark", directionOf(part)),
         spec && h("small", `specification ${withUnit(specText(spec), unit)}`),
-        has.hidesOthers && h("small", `scaled to recipe ${region.recipe}`),
+        has.hidesOthers && h("small", `scaled to ${called(region.recipe)}`),
         has.clipped && h("small", "wild values drawn at the edge"),
         latest,
       );

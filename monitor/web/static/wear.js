@@ -5,7 +5,7 @@ import { fill, h, panel } from "./dom.js";
 import { legend, theme, unplot } from "./plot.js";
 import { loadPlotly } from "./plotly-loader.js";
 import { drawWear } from "./wear-chart.js";
-import { clockTime, count, figure, specText, withUnit } from "./words.js";
+import { called, clockTime, count, figure, specText, withUnit } from "./words.js";
 
 const RELOAD_MS = 60_000; // each load reads the line's whole history
 const RELOAD_GROWTH = 1.1; // a young line does not wait that long
@@ -53,7 +53,7 @@ export function wearPanel(line) {
       return drawWear(chart, theme(), wear, variable, settings);
     });
     const about = [
-      wear.recipe != null && `recipe ${wear.recipe}`,
+      wear.recipe != null && called(wear.recipe),
       settings.conditions.length > 0 && `adjusted for ${settings.conditions.join(", ")}`,
     ];
     fill(title, "Wear ", h("small", about.filter(Boolean).join(", ")));

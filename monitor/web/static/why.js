@@ -3,7 +3,7 @@ import { isOutOfSpec } from "./angles.js";
 import { badge, fill, h, panel } from "./dom.js";
 import { figureText } from "./quoted-figure.js";
 import { directionOf } from "./trends.js";
-import { count, figure, keptText, lasted, placeOf, sentence, standingOf, worseText } from "./words.js";
+import { called, count, figure, isInNoMode, keptText, lasted, placeOf, sentence, standingOf, worseText } from "./words.js";
 
 const MOVES = ["high", "low", "wider"]; // a stuck or unreadable sensor has no share in a departure
 
@@ -21,7 +21,7 @@ export function whyPanel(actions) {
     const { flag, alert } = chosen;
     const zone = view.settings.timezone;
     const recipe = alert ? alert.recipe : view.models?.find((model) => model.number === flag.model)?.recipe;
-    const ofRecipe = recipe == null ? "" : `, recipe ${recipe}`;
+    const ofRecipe = recipe == null ? "" : `, ${called(recipe)}`;
     const [label, place, more] = flag
       ? [
           badge({ tone: "info", label: view.kind === "fit" ? "Outside the region" : "Flag" }),
@@ -42,6 +42,7 @@ export function whyPanel(actions) {
       body,
       h("div.subject", label, h("p", sentence(place), h("br"), more, h("br"), keptText((flag ?? alert).kept))),
       alert && worseText(alert) && h("p", `It ${worseText(alert)}.`),
+      alert && isInNoMode(alert, view.settings) && h("p", sentence(alert.message)),
       ["no_data", "out_of_spec"].includes(alert?.kind)
         ? h("p", sentence(alert.message))
         : h("ol", parts.map((part, i) => contribution(part, shares[i], unitOf(part)))),

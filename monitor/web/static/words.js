@@ -214,7 +214,16 @@ export function lasted(alert) {
     .join(", ");
 }
 
-export function aboutSettings({ variables, region, conditions, recipe_column: recipes }) {
+/** A mode stands wherever a recipe can, and its name shows that it is one. */
+export function called(name) {
+  return /^mode \d+$/.test(name) ? name : `recipe ${name}`;
+}
+
+export function isInNoMode(alert, { modes }) {
+  return modes && alert.kind === "out_of_control" && alert.recipe == null;
+}
+
+export function aboutSettings({ variables, region, conditions, modes, recipe_column: recipes }) {
   const parts = [count(variables.length, "variable"), `${region.depth} depth`];
-  return [...parts, conditions.length > 0 && `given ${conditions.join(", ")}`, recipes && `recipes by ${recipes}`].filter(Boolean).join(" · ");
+  return [...parts, conditions.length > 0 && `given ${conditions.join(", ")}`, recipes && `recipes by ${recipes}`, modes && "a region for each mode"].filter(Boolean).join(" · ");
 }

@@ -1,0 +1,1 @@
+"""Operating modes: recipes that nobody has labelled."""

@@ -1,0 +1,78 @@
+"""Whether a history has operating modes that are clear enough for `init` to write `modes: auto`."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from monitor.arrays import Floats, Ints
+from monitor.chart.modes.clustering import MOST_MODES
+from monitor.chart.modes.known import KnownModes, Visits
+from monitor.chart.modes.tracking import UNKNOWN
+from monitor.chart.settings import LineSettings
+from monitor.config.learning import MOST_ROWS, Learning, choose_learning
+from monitor.config.yaml_text import comment
+
+_SHARES = 0.5, 0.8, 1.0  # of the history: the reference is the first of these that holds the modes
+_CLEAR = 4.0  # times the sum of two modes' σ, which is 8σ between equal ones
+_RETURNS = 2  # to a mode that has been left. Without them, the levels may be ones that a process wandered to.
+_MOST_UNKNOWN, _MOST_PASSING = 0.01, 0.2  # of the rows
+_LEAST_STAY = 10  # rows, on average. A shorter one leaves no room for lags, and may be a burst of outliers.
+_LEAST_MIXED = 0.1  # of the rows, in each mode, where modes change with nearly every row
+_ENOUGH_ROWS = 500  # of each mode, from which the reference need not be longer
+
+
+@dataclass(frozen=True)
+class Modes:
+    learning: Learning  # as the rows within the modes call for
+    lines: list[str]  # of the line's file
+
+
+def modes_in(rows: Floats, names: list[str]) -> Modes | None:
+    """In a history's good rows."""
+    rows = rows[: 2 * MOST_ROWS]
+    if not 1 < len(KnownModes.find(rows).numbers) < MOST_MODES:
+        return None
+    best = None
+    for reference in (min(int(share * len(rows)), MOST_ROWS) for share in _SHARES):
+        known = KnownModes.find(rows[:reference])
+        labels = known.track(rows)[0]
+        if known.least_separation < _CLEAR or not _are_modes(labels, len(known.numbers)):
+            continue
+        if best is None or reference < len(rows):  # a backtest should have rows left to judge
+            best = reference, known, labels
+        if _counts(labels[:reference]).min() >= _ENOUGH_ROWS:
+            break
+    return None if best is None else _suggestion(rows, names, *best)
+
+
+def _counts(labels: Ints) -> Ints:
+    return np.bincount(labels[labels >= 0])
+
+
+def _are_modes(labels: Ints, count: int) -> bool:
+    inside = labels[labels >= 0]
+    if np.mean(labels == UNKNOWN) > _MOST_UNKNOWN or len(inside) < (1 - _MOST_PASSING) * len(labels):
+        return False
+    visits, rows = Visits.of(inside), np.bincount(inside, minlength=count)
+    stays = rows / np.maximum(np.bincount(visits.labels, minlength=count), 1)
+    recur = len(visits.labels) >= count + _RETURNS
+    return bool(recur and (stays.min() >= _LEAST_STAY or rows.min() >= _LEAST_MIXED * len(labels)))
+
+
+def _suggestion(
+    rows: Floats, names: list[str], reference: int, known: KnownModes, labels: Ints
+) -> Modes | None:
+    centre, below, above = np.array(known.clusters)[labels[labels >= 0]].transpose(1, 0, 2)
+    within = (rows[labels >= 0] - centre) / (below + above)
+    learning = choose_learning(np.clip(within, -1e6, 1e6))
+    if learning.lagged and len(Visits.of(labels).labels) > len(labels) / _LEAST_STAY:
+        return None
+    settings = LineSettings.model_validate({"variables": names})
+    marks = "; ".join(known.describe(cluster.centre, settings) for cluster in known.clusters)
+    advice = (
+        f"The history switches between {len(known.numbers)} operating modes: {marks}. Each gets its own "
+        "region. CHECK that all of these are healthy running: one that is a fault would raise no alert."
+    )
+    return Modes(
+        replace(learning, reference=reference, has_modes=True), ["", *comment(advice), "modes: auto"]
+    )
