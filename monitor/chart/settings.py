@@ -392,8 +392,12 @@ class LineSettings(Settings):
         return found + [(key, remedy) for key, is_set in unpooled.items() if is_set and self.is_pooled]
 
     def _mode_conflicts(self) -> Conflicts:
-        others = {("recipe",): self.recipe, ("subgroup",): self.subgroup}
-        every = others | {("alerts", "run_rules"): self.alerts.run_rules}
+        every: dict[tuple[str | int, ...], Any] = {
+            ("recipe",): self.recipe,
+            ("subgroup",): self.subgroup,
+            ("alerts", "run_rules"): self.alerts.run_rules,
+            ("reference", "recentre"): self.reference.recentre,
+        }
         remedy = "this does not work with `modes`; remove one of the two"
         return [(key, remedy) for key, is_set in every.items() if is_set and self.modes]
 

@@ -42,10 +42,12 @@ class AsRecorded:
     ) -> None:
         self.line_file, self.data, self._incidents = line_file, data, incidents
         (line, _), history, statuses, scored = start_line(line_file), History(), [], []
+        modes = []
         for start in range(0, len(data), _REPLAY_ROWS):
             history.add(results := line.process(data[start : start + _REPLAY_ROWS]))
             statuses.append(results.status)
             scored.append(scored_rows(results))
+            modes += [] if results.mode is None else [results.mode]
             progress(line.rows / len(data))
         line.end_of_data()
         self.overview = line.overview()
@@ -57,6 +59,8 @@ class AsRecorded:
             )
         self.alerts = [alert for alert in history.alerts(self.overview) if alert.kind != "no_data"]
         self._status = np.concatenate(statuses)
+        self._recipes = data.texts[line_file.recipe.column] if line_file.recipe else None
+        self._recipes = np.concatenate(modes) if modes else self._recipes
         self.scored: Bools = np.concatenate(scored)
         self._positions = positions_of(line_file, data)
         self.in_incident = np.zeros(len(data), bool)
@@ -128,10 +132,10 @@ class AsRecorded:
 
     @cached_property
     def sigmas(self) -> list[float]:
-        """Of each variable while the line was silent, about the median of the row's recipe."""
+        """Of each variable while the line was silent, about the median of the row's recipe or mode."""
         values = self.data.values[self.silent]
-        if self.line_file.recipe:
-            recipes = self.data.texts[self.line_file.recipe.column][self.silent]
+        if self._recipes is not None:
+            recipes = self._recipes[self.silent]
             for recipe in np.unique(recipes):
                 for column in values.T:
                     if (own := (recipes == recipe) & np.isfinite(column)).any():
