@@ -1,5 +1,6 @@
-# What all the presses have in common. The other files here extend it, so it is not a line itself.
+# What all the presses have in common. The other files here extend it.
 # Try: depth-monitor run config/plant
+line: ${line}              # a shared file that uses ${line} is not run itself
 source:
   type: simulator
   rate: 2

@@ -309,13 +309,10 @@ class Line:
                 f"only {judged:.0%} of the values in recent rows could be judged: the rest were missing or "
                 "made up, or came under conditions that were missing or new"
             )
+        is_masked = self._masked or self._silence.is_paused(self._clock)
         return Overview(
             line=self.settings.line,
-            state="alert"
-            if self._alerts.open
-            else "masked"
-            if self._masked or self._silence.is_paused(self._clock)
-            else state,
+            state="alert" if self._alerts.open else "masked" if is_masked else state,
             rows=counters.rows,
             scored=counters.scored,
             flagged=counters.flagged,

@@ -13,7 +13,7 @@ from pydantic.fields import FieldInfo
 from pydantic_core import ErrorDetails
 
 from monitor.config.document import Document, KeyPath, dotted, read_document
-from monitor.config.extends import Read, chain_of, merged, names_itself
+from monitor.config.extends import LINE, Read, chain_of, merged, names_itself
 from monitor.config.line_file import LineFile
 from monitor.config.recipe_table import with_recipe_table
 from monitor.config.yaml_text import some_of
@@ -122,7 +122,7 @@ def load_files(paths: Iterable[Path]) -> tuple[dict[str, LineFile], list[LineFil
 
 
 def describe_shared(file: Path) -> str:
-    return f"{file}: shared by the files that extend it; without a `line` of its own, it is not run"
+    return f"{file}: shared by the files that extend it, and not run itself"
 
 
 def describe_errors(errors: Iterable[LineFileError]) -> list[str]:
@@ -143,14 +143,21 @@ def _as_met_by(mistakes: str, files: list[Path]) -> str:
 
 
 def _shared_among(files: list[Path], read: Read) -> list[Path]:
-    """Those that another extends, and that do not name a line. Files in a circle stay, to be reported."""
-    shared: set[Path] = set()
+    """Those that are only there to be extended. Files in a circle are not, so that it is reported."""
+    extended: set[Path] = set()
     for file in files:
         with suppress(ConfigError):
-            chain = chain_of(read(file), read)
-            shared |= {each.path for each in chain[1:] if each.path and not names_itself(each)}
-    resolved = {path.resolve() for path in shared}
-    return [file for file in files if file.resolve() in resolved] if shared else []
+            extended |= {each.path for each in chain_of(read(file), read)[1:] if each.path}
+    resolved = {path.resolve() for path in extended}
+    return [file for file in files if resolved and file.resolve() in resolved and not _is_a_line(file, read)]
+
+
+def _is_a_line(extended: Path, read: Read) -> bool:
+    """A machine must not go unwatched because its twin's file extends its own."""
+    with suppress(ConfigError):
+        document = read(extended)
+        return names_itself(document) or (LINE not in str(document.content) and bool(_load(extended, read)))
+    return False
 
 
 def _causes(error: ValidationError) -> list[ErrorDetails]:

@@ -166,6 +166,7 @@ def test_service_calls_a_line_neither_broken_nor_in_control_outside_its_hours(tm
         return {
             "schedule": f"[{{from: '{start:%H:%M}', to: '{end:%H:%M}'}}]",
             "alerts": "{no_data_after: 1.5s}",
+            "masks": "[{days: sun, from: '23:00', to: '23:00:01'}]",
         }
 
     write_line(tmp_path, "off", rows(0, 250), follow=True, **hours(2, 4))
@@ -181,6 +182,7 @@ def test_service_calls_a_line_neither_broken_nor_in_control_outside_its_hours(tm
         assert metrics["spc_line_off_schedule"] == metrics["spc_line_state off_hours"] == 1
         assert "off hours" in command("status", "--url", client.url).stdout
 
-        write_line(tmp_path, "on", follow=True, **hours(2, 4))
+        for name in "on", "off":
+            write_line(tmp_path, name, follow=True, **hours(3, 4))
         client.post("/-/reload").raise_for_status()
         until(lambda: client.line("on")["state"] == "off_hours")

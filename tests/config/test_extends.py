@@ -112,11 +112,13 @@ def test_chain_may_have_ten_files(tmp_path):
         load_line(tmp_path / "10.yaml")
 
 
-def test_extended_file_among_the_lines_runs_only_if_it_names_a_line(tmp_path):
-    files = {"press.yaml": SHARED, "a.yaml": CHILD + "line: a", "b.yaml": "extends: a.yaml"}
+def test_extended_file_among_the_lines_runs_only_if_it_is_a_line_itself(tmp_path):
+    files = {"press.yaml": SHARED, "a.yaml": CHILD, "b.yaml": "extends: a.yaml"}
+    files |= {"c.yaml": SHARED + "line: c", "d.yaml": "extends: c.yaml"}
+    files |= {"part.yaml": "variables: a", "e.yaml": "extends: part.yaml\nsource: {type: http}"}
     write(tmp_path, files | {"x.yaml": "extends: y.yaml", "y.yaml": "extends: x.yaml"})
     lines, errors = load_lines([tmp_path])
-    assert list(lines) == ["a", "b"]
+    assert list(lines) == ["a", "b", "c", "d", "e"]
     assert [(error.file.name, "circle" in str(error)) for error in errors] == [
         ("x.yaml", True),
         ("y.yaml", True),

@@ -56,12 +56,9 @@ class Silence:
             if self.memory.raised_at == row:
                 resumed = row, clock.now and working[-1][0]
         self.memory.raised_at = row
-        since = (
-            f"since {_local_time(clock.now, self._zone)}"
-            if clock.now
-            else f"for {describe_duration(seconds)}"
-        )
-        return [Change(row, "no_data", None, f"no data {since}", self._sensors, past=resumed)]
+        last = clock.now and _local_time(clock.now, self._zone)
+        message = f"no data since {last}" if last else f"no data for {describe_duration(seconds)}"
+        return [Change(row, "no_data", None, message, self._sensors, past=resumed)]
 
     def ended(self, first_row: int, timing: Timing, stopped: Bools | None, was_masked: bool) -> list[Change]:
         """Rows have come. A silence that follows a row which a column masks is planned downtime."""

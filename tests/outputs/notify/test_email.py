@@ -12,7 +12,7 @@ from aiosmtpd.smtp import AuthResult
 
 from monitor.config import load_line
 from monitor.errors import ConfigError
-from monitor.outputs.notify import smtp
+from monitor.outputs.notify import notifier, smtp
 from monitor.outputs.notify.destination import UndeliveredError
 from monitor.outputs.notify.email_text import compose
 from monitor.outputs.notify.receivers import Destinations
@@ -218,6 +218,28 @@ def test_only_a_mail_that_is_itself_refused_may_be_dropped(tmp_path, inbox, step
     with inbox.open(), pytest.raises(UndeliveredError, match=answer) as error:
         sender(tmp_path, notify(inbox, to="a@x"))()
     assert error.value.refused == may_be_dropped
+
+
+def test_server_that_hangs_is_given_up_and_holds_up_no_stop(tmp_path, inbox, until, monkeypatch):
+    inbox.answers, ended, hand_over = {"DATA": ["hang"]}, [], smtp._Session.hand_over
+
+    def noting_its_end(*arguments):
+        with ExitStack() as stack:
+            stack.callback(ended.append, True)
+            return hand_over(*arguments)
+
+    with inbox.open():
+        with pytest.raises(UndeliveredError, match="it did not answer in time"):
+            sender(tmp_path, notify(inbox, timeout="200ms"))()
+        inbox.answers, inbox.hangs = {"DATA": ["hang"]}, 0
+        monkeypatch.setattr(smtp._Session, "hand_over", noting_its_end)
+        monkeypatch.setattr(notifier, "STOP_GRACE", 0)
+        write_line(
+            tmp_path, data=fresh_rows(0, 340, fault=range(300, 340)), notify=notify(inbox, timeout="1h")
+        )
+        with serving(tmp_path):
+            until(lambda: inbox.hangs)
+        until(lambda: ended)
 
 
 @pytest.mark.parametrize(
