@@ -29,6 +29,8 @@ _MOST_SCORED = 16_384  # rows at once: those after a change of model are scored 
 
 
 class Chart:
+    stops_at_each_change = False
+
     def __init__(self, settings: LineSettings, recipe: str | None, parts: Parts | None = None) -> None:
         self._settings, self.recipe, self._parts = settings, recipe, parts or Parts(settings, recipe)
         self.learning = Learning(self._parts)
@@ -46,15 +48,17 @@ class Chart:
         running[0] += self._parts.running
         running = running.cumsum()
         while True:
-            if self._parts.models.is_dated:
-                count = self._take_dated(rows, output)
-            else:
-                count = self._take_some(rows, elapsed, running, output)
+            count = self._take_next(rows, elapsed, running, output)
             if count:
                 self._parts.running = float(running[count - 1])
             if count == len(elapsed):
                 return
             rows, elapsed, running = rows[count:], elapsed[count:], running[count:]
+
+    def _take_next(self, rows: Rows, elapsed: Floats, running: Floats, output: BatchOutput) -> int:
+        if self._parts.models.is_dated:
+            return self._take_dated(rows, output)
+        return self._take_some(rows, elapsed, running, output)
 
     def _take_dated(self, rows: Rows, output: BatchOutput) -> int:
         parts = self._parts
@@ -109,7 +113,7 @@ class Chart:
         sensed = Sensed(
             output.results.exact(rows.numbers, rows.readings), scored.expected and scored.expected.missing
         )
-        while start < n and not action:
+        while start < n and not action and not (start and self.stops_at_each_change):
             was_learning, drifting = parts.is_learning, excused and alerting.episodes.of_kind("drift")
             was_made_up = None if was_learning else alerting.watch.stuck.signal != 0
             stop, action = alerting.follow(

@@ -17,6 +17,7 @@ from monitor.chart.normal.present import the_present
 from monitor.chart.output.batch_output import BatchOutput
 from monitor.chart.output.events import AlertKind
 from monitor.chart.parts import Parts
+from monitor.chart.settings import LineSettings
 
 BACK_AT_BASELINE = "the process is back at its baseline"
 _ROLLED_BACK_ROWS = 1000  # after a rollback, within which even a drift that is still there is reported again
@@ -227,10 +228,16 @@ class Learning:
         detail = {"note": note, "recipe": self._parts.recipe, "model": record.number}
         output.event("rollback", row, done + f": {note}" * bool(note), detail)
 
-    def _admitted(self, proposal: Proposal) -> Rows:
+    def _admitted(self, proposal: Proposal, settings: LineSettings | None = None) -> Rows:
         parts, alerting = self._parts, self._parts.alerting
         normal = alerting.watch.statistics.normal if parts.models.active else None
-        facts = parts.settings, normal, alerting.judgements, alerting.episodes.open, parts.is_learning
+        facts = (
+            settings or parts.settings,
+            normal,
+            alerting.judgements,
+            alerting.episodes.open,
+            parts.is_learning,
+        )
         return admitted(proposal, Situation(*facts))
 
     def _unless_refused(self, proposal: Proposal) -> Rows | None:

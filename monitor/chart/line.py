@@ -34,6 +34,8 @@ from monitor.chart.output.events import Change, Event
 from monitor.chart.output.judged import count_judged
 from monitor.chart.output.overview import LineState, Overview, describe_skipped
 from monitor.chart.output.results import Results, Status
+from monitor.chart.pooled_recipes import PooledRecipes
+from monitor.chart.products.chart import PooledChart
 from monitor.chart.recipes import AnyChart, Recipes
 from monitor.chart.run_rules import RunRules
 from monitor.chart.sensors.failures import Unreadable
@@ -74,7 +76,7 @@ class Line:
     def _begin(self, settings: LineSettings) -> None:
         self.settings = settings
         self._recipes, self._masks, self._silence = (
-            Modes(settings) if settings.modes else Recipes(settings),
+            (Modes if settings.modes else PooledRecipes if settings.is_pooled else Recipes)(settings),
             Masks(settings.masks),
             Silence(settings),
         )
@@ -149,7 +151,9 @@ class Line:
             if isinstance(self._recipes, Modes):
                 self._recipes.find(rows, self.rows, output, from_file=True)
             elif len(rows) >= needed and (recipe in self._recipes.charts or not self._recipes.is_full):
-                if isinstance(chart := self._recipes.run(recipe), Chart):
+                if isinstance(chart := self._recipes.run(recipe), PooledChart):
+                    chart.fit_products(rows, batch, output)
+                elif isinstance(chart, Chart):
                     chart.fit_reference(rows, output)
                 elif settings.subgroup:
                     chart.fit_groups(rows, names_of(settings.subgroup, batch, 0)[rows.numbers], output)
@@ -201,6 +205,10 @@ class Line:
         those that it still holds.
         """
         output = self._output()
+        if isinstance(pooled := self._recipes.charts.get(None), PooledChart):
+            name = pooled.learning.rebaseline_product(recipe, period, note, output)
+            output.changes.extend(self._run_rules.take_baseline(name, None, self.rows))
+            return self._finish(output)
         if modes := self._in_no_mode(recipe, period):
             modes.accept_stay(output)
             chart = self._recipes.charts[self._recipes.last]
@@ -227,6 +235,8 @@ class Line:
         numbers: Ints | None = None,
     ) -> dict[str, Any]:
         """What `rebaseline` would do now. It changes nothing, and is refused in the same cases."""
+        if isinstance(pooled := self._recipes.charts.get(None), PooledChart):
+            return pooled.learning.preview(recipe, period)
         if modes := self._in_no_mode(recipe, period):
             return modes.preview_stay()
         chart = self._chart_of(recipe)
@@ -276,7 +286,8 @@ class Line:
         columns = self.settings.variables, tuple(self.settings.conditions)
         if "subgroups" in record.figures and not self.settings.subgroup:
             raise InputError(f"model {record.number} is of subgroups; choose a later one")
-        if chart is None or (record.variables, record.conditions) != columns:
+        is_alike = (record.window.frames is not None) == self.settings.is_pooled
+        if chart is None or (record.variables, record.conditions) != columns or not is_alike:
             raise InputError(
                 f"model {record.number} has other variables, conditions or recipes; choose a later one"
             )

@@ -69,7 +69,7 @@ class Parts:
             if not len(recent):  # a Phase I by date keeps its rows in the window alone
                 recent = active.model.window
             elif recent.measured is not None or self.settings.periods:  # Phase I's are not prepared yet
-                model, rows = active.model, replace(recent, values=recent.readings, filled=None)
+                model, rows = active.model, replace(recent, values=recent.as_measured().values, filled=None)
                 recent = self.models.preparation.of_stream(rows, model, lambda: model.usual[1])[0]
             self.keep(recent)
 

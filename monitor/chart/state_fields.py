@@ -53,6 +53,7 @@ _CHART = {
     "over_rows": int,
     "new_conditions": NewConditions,
     "excursions": [Excursion],
+    "products?": [str],
 }
 _GROUP_CHART = {
     "recipe": str | None,

@@ -73,7 +73,7 @@ class Recent:
         # Copies, because a source's read-only or strided arrays would each be compiled for.
         first, values = results.first_row, np.array(batch.values, order="C")
         end, self._variables = first + len(values), values.shape[1]
-        if results.conditions:
+        if results.conditions or results.expected is not None:
             values = np.hstack([values, *_expected(batch, results).swapaxes(0, 1)])
         with self._lock:
             if self._ring is None:

@@ -1,6 +1,7 @@
 """Rows, faults, stops, verdicts, commands, edits and restarts, in any order."""
 
 from contextlib import suppress
+from typing import ClassVar
 
 import numpy as np
 from hypothesis import HealthCheck, Phase, settings
@@ -36,11 +37,14 @@ FILES = st.fixed_dictionaries(
 class AnyOrder(RuleBasedStateMachine):
     """Two lines get the same, and only one is ever restarted."""
 
+    recipe, product = None, 0
+
     @initialize(seed=st.integers(0, 1000), lags=st.integers(0, 1), has_load=st.booleans(), keys=FILES)
     def begin(self, seed, lags, has_load, keys):
         self.fixed = {
             "variables": {"a": {}, "b": {"spec": {"high": 7}}, "c": {}},
-            "conditions": ["load"] * has_load,
+            "conditions": ["load"] * (has_load and not self.recipe),
+            "recipe": self.recipe,
             "time": "t",
             "masks": [{"column": "off", "above": 0}],
             "reference": {"rows": 200},
@@ -58,9 +62,10 @@ class AnyOrder(RuleBasedStateMachine):
     def feed(self, values, off=0, dead_load=False):
         load = self.random.uniform(0, 10, rows := len(values))
         values[:, 0] += load * bool(self.fixed["conditions"])
+        values[:, ::2] += 100 * self.product
         times, self.time = self.time + 60 * np.arange(rows), self.time + 60 * rows
         numbers = {"off": np.full(rows, off), "load": load * (np.nan if dead_load else 1)}
-        batch = Batch.of(values, times, {"load": [""] * rows}, numbers)
+        batch = Batch.of(values, times, {"load": [""] * rows, "product": [str(self.product)] * rows}, numbers)
         return self.both(lambda line: line.process(batch))
 
     def both(self, act):
@@ -118,6 +123,7 @@ class AnyOrder(RuleBasedStateMachine):
         overview = self.line.overview()
         is_named = any("abc"[j] in alert.variables for alert in overview.open_alerts)
         is_learnt = any(model.reason != "refit" for model in results.models)  # a Phase I has ended on it
+        is_learnt |= bool(self.recipe) and np.any(results.status == Status.REFERENCE)  # or a product's centre
         is_not_judged = not np.any(results.status == Status.OK) and overview.judged_ratio < 1
         assert is_named or is_learnt or is_not_judged
 
@@ -140,7 +146,7 @@ class AnyOrder(RuleBasedStateMachine):
         with suppress(InputError):
             preview = self.line.preview_rebaseline()
             self.both(lambda line: line.rebaseline())
-            assert bool(preview["pause_rows"]) <= (self.line.overview().current.model is None)
+            assert self.recipe or bool(preview["pause_rows"]) <= (self.line.overview().current.model is None)
 
     @rule(back=st.integers(1, 3))
     def roll_back(self, back):
@@ -167,7 +173,21 @@ class AnyOrder(RuleBasedStateMachine):
         assert to_bytes(self.line.state()) == to_bytes(self.twin.state())
 
 
-TestAnyOrder = AnyOrder.TestCase
+class ShortRuns(AnyOrder):
+    recipe: ClassVar = {
+        "column": "product",
+        "pooled": True,
+        "limit": 3,
+        "settings": {"1": {"a": {"target": 100}}},
+    }
+
+    @rule(product=st.integers(0, 4), rows=st.sampled_from([3, 30]), scatter=st.sampled_from([1, 8]))
+    def changeover(self, product, rows, scatter):
+        self.product = product
+        self.feed(self.noise(rows) * scatter)
+
+
+TestAnyOrder, TestShortRuns = AnyOrder.TestCase, ShortRuns.TestCase
 TestAnyOrder.settings = settings(
     max_examples=15,
     stateful_step_count=25,
@@ -177,3 +197,4 @@ TestAnyOrder.settings = settings(
     deadline=None,
     suppress_health_check=list(HealthCheck),
 )
+TestShortRuns.settings = settings(TestAnyOrder.settings, max_examples=4)

@@ -46,8 +46,9 @@ class AlertRegister:
 
     def out_of_control(self, recipes: Texts | None) -> Bools | bool:
         """Which rows an open alert of that kind is about, given their recipes. Some may have none."""
-        own = [alert.recipe for alert in self.open.values() if alert.kind == "out_of_control"]
-        return np.isin(recipes, [*filter(None, own), ""]) if own and recipes is not None else bool(own)
+        # A key names no recipe on a pooled line, whose alerts are about every row.
+        own = [key.split(" ", 2)[2] for key, alert in self.open.items() if alert.kind == "out_of_control"]
+        return np.isin(recipes, [*own, ""]) if own and all(own) and recipes is not None else bool(own)
 
     def episode(self, alert_id: int) -> Episode | None:
         open_ones = {alert.id: episode_of(alert) for alert in self.open.values()}
@@ -73,7 +74,8 @@ class AlertRegister:
                 if alert
                 else []
             )
-        message = change.message if change.recipe is None else f"{change.message} ({called(change.recipe)})"
+        recipe = change.product or change.recipe
+        message = change.message if recipe is None else f"{change.message} ({called(recipe)})"
         if alert and change.worsened:
             self.open[change.key] = alert = _worsened(alert, change, message)
             return [Event("alert_worsened", change.row, time, message, alert.to_json())]
@@ -85,7 +87,7 @@ class AlertRegister:
             return []
         self._count += 1
         alert = Alert(self._count, change.kind, change.row, rfc3339(time), message, change.contributions)
-        self.open[change.key] = alert = replace(alert, recipe=change.recipe, kept=kept, trend=change.trend)
+        self.open[change.key] = alert = replace(alert, recipe=recipe, kept=kept, trend=change.trend)
         return [Event("alert_opened", change.row, time, message, alert.to_json())]
 
     def replay(self, logged: Iterable[Event], twins: Mapping[str, Alert]) -> None:

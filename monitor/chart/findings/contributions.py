@@ -44,7 +44,9 @@ def flags_among(scored: ScoredRows, restate: Restater, signs: Floats) -> Flags:
         at = rows.numbers.searchsorted(numbers)
         explained = _behind_flags(names, model, rows.values[at], points, unjudged[at], signs)
         for index, why in zip(at.tolist(), explained, strict=True):
-            yield restate(why, rows[index : index + 1] if restate.relation else rows)
+            yield restate(
+                why, rows[index : index + 1] if restate.relation or rows.frames is not None else rows
+            )
 
     return Flags(names, explain, rows.numbers, rows.readings, scored.points[flagged])
 

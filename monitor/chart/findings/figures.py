@@ -57,6 +57,7 @@ class Comparison:
         # Rows of a reference file have numbers below zero, and are on no chart.
         at: Ints = np.flatnonzero(np.isfinite(latest) & (self.latest.numbers >= 0))
         at = at[-min(figure.rows, max(len(healthy) // _LEAST_STRETCHES, MEDIAN_ROWS)) :]
+        at = at[self.latest.are_of_the_last_product[at]]
         if not len(at) or len(healthy) < 2 * MEDIAN_ROWS:
             return None
         usual = usual_range(healthy)

@@ -1,4 +1,4 @@
-"""Explanations in the user's terms: with units, and as measured where values were adjusted for conditions."""
+"""Explanations in the user's terms: with units, and as measured for a row's conditions or its product."""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -28,6 +28,8 @@ class Restater(NamedTuple):
         relation, settings = self.relation, self.settings
         if unit := settings.per_variable[told.variable].unit:
             told = replace(told, unit=unit)
+        if rows.frames is not None and told.usual_low is not None and told.figure != "share":
+            return _in_its_product(told, rows, settings.variables.index(told.variable))
         if relation is None or rows.conditions is None or told.usual_low is None or told.figure == "share":
             return told
         j = settings.variables.index(told.variable)
@@ -51,3 +53,19 @@ class Restater(NamedTuple):
             return told
         at = f"at this {listed}" if listed else "in these conditions"
         return replace(told, expected_low=low, expected_high=high, at=at)
+
+
+def _in_its_product(told: Contribution, rows: Rows, j: int) -> Contribution:
+    """From a deviation on a pooled line."""
+    assert rows.frames is not None
+    (centre, scale), usual = (
+        rows.frames[:, :, j].mean(axis=0),
+        (told.usual_low, told.usual_median, told.usual_high),
+    )
+    value, band = rows.readings[:, j].mean(), centre + scale * np.array(usual, float)
+    if told.figure == "move":
+        value, band = np.abs(np.diff(rows.readings[:, j])).mean(), scale * np.array(usual, float)
+    if not np.isfinite([value, *band]).all():
+        return replace(told, value=None, usual_low=None, usual_median=None, usual_high=None)
+    low, median, high = band.tolist()
+    return replace(told, value=float(value), usual_low=low, usual_median=median, usual_high=high)

@@ -16,7 +16,7 @@ _MOST_PARTS = 64
 class Rows:
     """In arrival order, with enough about each to tell whether it came straight after the one before.
 
-    The last four fields are None where they would say nothing, so that a plain line pays nothing for them.
+    The last six fields are None where they would say nothing, so that a plain line pays nothing for them.
     """
 
     values: Floats  # (n, p) what is judged. Finite once prepared; before that, NaN where a value is missing.
@@ -26,6 +26,9 @@ class Rows:
     measured: Floats | None = None  # (n, p) the values before they were adjusted and filled in
     filled: Bools | None = None  # (n, p) the values that are stand-ins, and are not judged
     conditions: Floats | None = None  # (n, c), as `input.conditions` gives them
+    # On a pooled line, whose `values` are deviations:
+    frames: Floats | None = None  # (n, 2, p) the centre that each is from, and what it was divided by
+    products: Ints | None = None  # (n,) a number that stands for each row's product
 
     @classmethod
     def none(cls, variables: int) -> Self:
@@ -40,7 +43,10 @@ class Rows:
             measured = np.concatenate([part.readings for part in parts])
         if any(part.filled is not None for part in parts):
             filled = np.concatenate([part.stand_ins for part in parts])
-        conditions = [part.conditions for part in parts if part.conditions is not None]
+        others: list[Any] = [
+            np.concatenate(arrays) if (arrays := [each for each in column if each is not None]) else None
+            for column in zip(*((part.conditions, part.frames, part.products) for part in parts), strict=True)
+        ]
         return cls(
             np.concatenate([part.values for part in parts]),
             np.concatenate([part.numbers for part in parts]),
@@ -48,14 +54,20 @@ class Rows:
             times,
             measured,
             filled,
-            np.concatenate(conditions) if conditions else None,
+            *others,
         )
 
     @classmethod
     def from_stored(cls, stored: Stored, name: str, variables: int) -> Self:
         values = stored.array(f"{name}.values", (None, variables))
         n = len(values)
-        shapes = {"times": (n,), "measured": values.shape, "filled": values.shape, "conditions": (n, None)}
+        shapes: dict[str, tuple[int | None, ...]] = {
+            "times": (n,),
+            "measured": values.shape,
+            "filled": values.shape,
+            "conditions": (n, None),
+        }
+        shapes |= {"frames": (n, 2, variables), "products": (n,)}
         optional = {
             field: stored.array(f"{name}.{field}", shape)
             for field, shape in shapes.items()
@@ -67,7 +79,7 @@ class Rows:
     def arrays(self, name: str) -> dict[str, Any]:
         """The same for the same rows, whatever batches they came in."""
         rows = self
-        if self.conditions is None and not self.stand_ins.any():
+        if self.conditions is None and self.frames is None and not self.stand_ins.any():
             rows = replace(self, measured=None, filled=None)
         elif not self.stand_ins.any():
             rows = replace(self, filled=None)
@@ -98,8 +110,24 @@ class Rows:
         return type(self)(*arrays)
 
     def as_measured(self) -> Self:
-        """As they were before they were prepared."""
-        return replace(self, values=self.readings, measured=None, filled=None)
+        """As they were before they were prepared. On a pooled line they were deviations by then."""
+        if self.frames is None:
+            return replace(self, values=self.readings, measured=None, filled=None)
+        with np.errstate(over="ignore"):
+            deviations = np.clip((self.readings - self.frames[:, 0]) / self.frames[:, 1], -1e308, 1e308)
+        return replace(self, values=deviations, filled=None)
+
+    def as_readings(self, deviations: Floats) -> Floats:
+        """(n, k, p): what k deviations would be as readings, in each row's product."""
+        assert self.frames is not None
+        with np.errstate(over="ignore"):
+            return np.asarray(self.frames[:, :1] + self.frames[:, 1:] * deviations)
+
+    @property
+    def are_of_the_last_product(self) -> Bools:
+        if self.products is None:
+            return np.ones(len(self), bool)
+        return np.asarray(self.products == self.products[-1:])
 
     def history(self) -> Ints:
         """For each row, how many rows lead up to it with none missing."""

@@ -48,6 +48,7 @@ def good_rows(
     settings: LineSettings, batch: Batch, numbers: Ints | None = None
 ) -> tuple[dict[str | None, Rows], dict[str, int]]:
     """Of rows that are not the stream's: the good ones by recipe, and how many were skipped and why.
+    Those of a pooled line are all under None.
 
     Rows that once were the stream's have their `numbers`.
     """
@@ -56,7 +57,7 @@ def good_rows(
     by_recipe: dict[str | None, list[Rows]] = {}
     for recipe, rows, *_ in screened.runs():
         numbered = rows if numbers is None else replace(rows, numbers=numbers[rows.numbers])
-        by_recipe.setdefault(recipe, []).append(numbered)
+        by_recipe.setdefault(None if settings.is_pooled else recipe, []).append(numbered)
     return {recipe: Rows.join(parts) for recipe, parts in by_recipe.items()}, screened.skipped
 
 

@@ -53,7 +53,7 @@ class Baseline:
         spread = np.maximum(pulled_in(away).std(axis=0), np.where(deviations.tied, 0.5, 1e-3))
         standard = np.clip(away / spread, -REACH, REACH)
         memory = long_run_variance(standard)
-        step = np.where(moving, gauge_steps(values), 0)
+        step = np.where(moving, gauge_steps(values if window.frames is None else window.readings), 0)
         runs = made_up.limits(window.readings)
         rough = np.where(moving, np.maximum(roughness(values), step / 2), np.inf)
         moves = np.minimum(np.minimum(np.abs(np.diff(values, axis=0)), 1e300) / rough, REACH)

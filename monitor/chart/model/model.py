@@ -156,7 +156,7 @@ class Model:
             "threshold": region.threshold_,
             "confidence": region.confidence_,
             "expected_alarm_ratio": self.alarm_ratio,
-            "exact": region.exact_ and not self.lags,
+            "exact": region.exact_ and not self.lags and self.window.frames is None,
         }
 
 

@@ -51,7 +51,7 @@ class Preparation:
     def of_reference(self, rows: Rows) -> Rows:
         """Fits the relation to them. Made-up values are not learnt, nor a variable that is hardly read."""
         rows = self.angles.unwrapped(rows.as_measured(), self.angles.centres(rows.readings))
-        values, is_made_up = rows.values, made_up(rows.values)
+        values, is_made_up = rows.values, made_up(rows.readings)
         if self._kinds:
             self.relation, values = fit_relation(rows, self._kinds, self.relation)
         elif not (np.isnan(values).any() or is_made_up.any()):
@@ -136,7 +136,9 @@ class Preparation:
             return window
         changed = np.zeros(window.values.shape, bool)
         changed[: len(earlier)] = window.values[: len(earlier)] != earlier.values
-        readings = window.values
+        readings = (
+            window.values if window.frames is None else window.as_readings(window.values[:, None])[:, 0]
+        )
         if self.relation and window.conditions is not None:
             readings = self.relation.band(window.values[:, None], self.relation.expect(window.conditions))[
                 :, 0
@@ -163,6 +165,8 @@ def filled_in(rows: Rows, values: Floats) -> Rows:
 
 def expected_in_reference(settings: LineSettings, model: Model) -> Floats | None:
     """As `Results.expected` is, for the window of a first model."""
+    if model.window.frames is not None:
+        return model.window.as_readings(model.usual[[1, 0, 2]])
     preparation = Preparation(settings)
     preparation.of_reference(window := model.window)
     if preparation.relation is None or window.conditions is None:

@@ -235,7 +235,7 @@ def _idle_conditions(model: Model, settings: LineSettings) -> Iterator[Remark]:
 
 def _left_unjudged(names: tuple[str, ...], model: Model) -> Iterator[Remark]:
     window = model.window
-    unjudged = window.stand_ins & ~np.isnan(window.readings)
+    unjudged = window.stand_ins & ~np.isnan(window.as_measured().values)
     if model.unread is not None:
         unjudged &= ~model.unread
     if unjudged.any() and (false := unjudged & made_up(window.readings)).any():

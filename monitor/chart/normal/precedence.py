@@ -90,6 +90,8 @@ def _objections(proposal: Proposal, situation: Situation) -> list[tuple[Bools, s
     scrap, usual_scrap = (
         outside_spec(settings, rows.readings).mean(axis=0) for rows in (present, model.window)
     )
+    if settings.is_pooled:  # the window's rows are of other products, with other limits
+        usual_scrap[:] = 0
     max_drift = np.array([each.max_drift or np.inf for each in own])
     worsening = np.zeros(len(level), bool) if proposal.worsening is None else proposal.worsening
     return [

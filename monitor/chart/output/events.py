@@ -195,6 +195,7 @@ class Change:
     past: tuple[int, float | None] | None = None  # the row and time of it, if `row` only proved it
     worsened: bool = False  # the message and the contributions replace those of the open alert
     trend: Trend | None = None
+    product: str | None = None  # that is running on a pooled line, whose alerts go on over a changeover
 
     def order(self) -> tuple[int, str]:
         return self.row, self.kind

@@ -42,6 +42,27 @@ class Episode:
         return vars(self) | {"variables": list(self.variables), "worsened_rows": list(self.worsened_rows)}
 
 
+class ProductOverview(NamedTuple):
+    """Of a pooled line. Each list has an entry for each variable."""
+
+    name: str
+    centres: list[float]  # NaN until its first parts have given one
+    is_on_target: list[bool]
+    ratios: list[float]  # its own scatter over the pooled one, or 0 if it has none
+
+    @property
+    def is_watched(self) -> bool:
+        return not all(map(math.isnan, self.centres))
+
+    def to_json(self, variables: tuple[str, ...]) -> dict[str, Any]:
+        own = [
+            {"variable": name, "centre": None if math.isnan(centre) else centre, "is_target": is_target}
+            | {"own_scatter": ratio or None}
+            for name, centre, is_target, ratio in zip(variables, *self[1:], strict=True)
+        ]
+        return {"name": self.name, "watched": self.is_watched, "variables": own}
+
+
 class RecipeOverview(NamedTuple):
     """One product's chart. A line without recipes has one, named None."""
 
@@ -58,6 +79,7 @@ class RecipeOverview(NamedTuple):
     levels: tuple[tuple[float, ...], ...] = ()  # the variables' levels now, and their medians and σ then
     coverage: float | None = None  # what its rows allow, while that is less than the line's file asks for
     marks: str | None = None  # of a mode, such as "current 30, speed 900"
+    products: tuple[ProductOverview, ...] = ()  # that ran last on a pooled line, the latest first
 
     def to_json(self, variables: tuple[str, ...]) -> dict[str, Any]:
         """With how far each variable has `moved` from that baseline, the furthest first."""
@@ -65,6 +87,7 @@ class RecipeOverview(NamedTuple):
         for name, now, then, sigma in zip(variables, *fields.pop("levels") or [()], strict=False):
             if math.isfinite(sigmas := (now - then) / sigma):
                 moved.append({"variable": name, "now": now, "then": then, "sigmas": round(sigmas, 1) + 0.0})
+        fields["products"] = [each.to_json(variables) for each in self.products]
         return fields | {"moved": sorted(moved, key=lambda each: -abs(each["sigmas"]))}
 
 

@@ -7,6 +7,7 @@ Scatter is the mean move from part to part, which a shift hardly changes.
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -18,19 +19,22 @@ FIRST_PARTS = 8  # that give a centre. Its error is then a third of σ.
 _MOST_PARTS = 300  # after which a centre stays, so that it follows no drift
 _PROVING_MOVES = 50  # within which a product's scatter may prove different. A later change is a fault.
 _POOLED_MOVES = 1000  # after which the pooled scatter stays
+_LEAST_PRODUCTS = 3  # that can outvote the first
 _SIGMA = 0.886  # of a mean move, for normal data
 _CLIP, _FAR = 2.0, 4.0  # σ: a part counts towards a centre as at most the first, and beyond the second not
 _LONGEST_MOVE = 3.0  # mean moves; a longer one counts as this long
 # A scatter differs from this ratio on, and from so many standard errors: for now, and for good.
 _DIFFERENT, _LIKELY, _PROVED = 1.4, 2.3, 3.5
+_NARROWER = 0.6  # of those errors count for less scatter: a skewed process has calm spells by chance
 _WIDE = 2.0  # times the pooled scatter, from which a product's own is worth telling
 _ROUNDING = 1 / 6  # of a gauge's step. A part that near is on the centre, so that ties stay ties.
 _LARGEST = 1e300
 
 # The rows of a state. It has a column for each variable.
-_CENTRE, _PARTS, _LAST, _MOVE, _MOVES, _IS_OWN, _IS_WIDE, _IS_DOUBTFUL, _TARGET, _SEEN, _FIRST = range(11)
+_CENTRE, _PARTS, _LAST, _MOVE, _MOVES, _OWN_RATIO, _IS_WIDE, _IS_DOUBTFUL, _TARGET, _SEEN, _FIRST = range(11)
 SLOTS = _FIRST + FIRST_PARTS
-_POOLED_MOVE, _POOLED_COUNT, _STEP = range(POOL_SLOTS := 3)
+# Of the pool. Deviations keep the units of the first products: the last is how far it has moved from those.
+_POOLED_MOVE, _POOLED_COUNT, _STEP, _LOG_SCALE = range(POOL_SLOTS := 4)
 
 
 class Followed(NamedTuple):
@@ -107,16 +111,36 @@ class Centre:
     def is_wide(self) -> Bools:
         return np.asarray(self.state[_IS_WIDE] != 0)
 
-    def ratios(self, pool: Floats) -> Floats:
-        """Its scatter over the pooled one, where it has proved different, and else 1."""
-        own = np.flatnonzero(self.state[_IS_OWN]).tolist()
-        return np.array([_ratio(self.state, pool, j) if j in own else 1.0 for j in range(pool.shape[1])])
+    @property
+    def ratios(self) -> Floats:
+        """Its scatter over the pooled one, where it has proved different, and else 0."""
+        return np.asarray(self.state[_OWN_RATIO])
+
+    @cached_property
+    def summary(self) -> tuple[list[float], list[bool], list[float]]:
+        """`centres`, `is_on_target` and `ratios`, which a line is asked for after every batch."""
+        return self.centres.tolist(), self.is_on_target.tolist(), self.ratios.tolist()
 
     def far_first_parts(self, pool: Floats) -> Floats:
         """(FIRST_PARTS, p): 1 or -1 for those that were too far from the centre to count, and else 0."""
         reach = _FAR * np.array([_sigma(self.state, pool, j) for j in range(pool.shape[1])])
         away = self.first_parts - self.centres
         return np.asarray(np.sign(away) * (np.abs(away) > reach))
+
+
+def typical(pool: Floats, centres: list[Centre]) -> Floats:
+    """The pool, moved to the middle of these products if the ones that began it have proved the exception."""
+    if len(centres) < _LEAST_PRODUCTS or (pool[_POOLED_COUNT] >= _POOLED_MOVES).all():
+        return pool
+    states, pool = np.array([each.state for each in centres]), pool.copy()
+    for j in np.flatnonzero((pool[_POOLED_COUNT] < _POOLED_MOVES) & (pool[_STEP] > 0)).tolist():
+        if len(known := [state for state in states if state[_MOVES, j]]) >= _LEAST_PRODUCTS:
+            signs = [np.sign(_ratio(state, pool, j) - 1) * _differs(state, pool, j) for state in known]
+            if max(signs.count(1), signs.count(-1)) > len(known) / 2:
+                ratio = float(np.median([_ratio(state, pool, j) for state in known]))
+                pool[_POOLED_MOVE, j] = max(pool[_POOLED_MOVE, j], pool[_STEP, j] / 2) * ratio
+                pool[_LOG_SCALE, j] += math.log(ratio)
+    return pool
 
 
 @kernel(nogil=False)
@@ -132,7 +156,8 @@ def _follow(readings: Floats, state: Floats, pool: Floats, held: Bools, frames: 
         for j in range(len(held)):
             value, centre = readings[i, j], state[_CENTRE, j]
             frames[i, 0, j] = value if abs(value - centre) < _ROUNDING * pool[_STEP, j] else centre
-            frames[i, 1, j] = _scale(state, pool, j) * math.sqrt(1 + 1 / max(state[_PARTS, j], 1))
+            error = math.sqrt(1 + 1 / max(state[_PARTS, j], 1))
+            frames[i, 1, j] = _scale(state, pool, j) * error * math.exp(pool[_LOG_SCALE, j])
             if value == value:
                 is_news |= _learn(min(max(value, -_LARGEST), _LARGEST), state, pool, j, held[j])
         if is_news:
@@ -193,13 +218,13 @@ def _middle(values: Floats) -> float:
 
 @kernel(nogil=False)
 def _add_moves(mean: float, count: int, state: Floats, pool: Floats, j: int) -> None:
-    if state[_MOVES, j] < (_MOST_PARTS if state[_IS_OWN, j] else _PROVING_MOVES):
+    if state[_MOVES, j] < (_MOST_PARTS if state[_OWN_RATIO, j] else _PROVING_MOVES):
         state[_MOVES, j] += count
         state[_MOVE, j] += (mean - state[_MOVE, j]) * count / state[_MOVES, j]
         errors = _errors(state, pool, j)
-        if errors > (_LIKELY if state[_MOVES, j] == _PROVING_MOVES else _PROVED):
-            state[_IS_OWN, j] = 1
-        if state[_IS_OWN, j] and _ratio(state, pool, j) > _WIDE:
+        if state[_OWN_RATIO, j] or errors > (_LIKELY if state[_MOVES, j] == _PROVING_MOVES else _PROVED):
+            state[_OWN_RATIO, j] = _ratio(state, pool, j)
+        if state[_OWN_RATIO, j] > _WIDE:
             state[_IS_WIDE, j] = 1
     if pool[_POOLED_COUNT, j] < _POOLED_MOVES and not _differs(state, pool, j):
         pool[_POOLED_COUNT, j] += count
@@ -218,13 +243,14 @@ def _errors(state: Floats, pool: Floats, j: int) -> float:
     """By how many standard errors the scatter differs, if enough to matter. They allow for some skew."""
     if not (state[_MOVES, j] and pool[_POOLED_COUNT, j]):
         return 0.0
-    size = abs(math.log(_ratio(state, pool, j)))
-    return size / math.sqrt(1 / state[_MOVES, j] + 1 / pool[_POOLED_COUNT, j]) * (size > math.log(_DIFFERENT))
+    size = math.log(_ratio(state, pool, j))
+    error = math.sqrt(1 / state[_MOVES, j] + 1 / pool[_POOLED_COUNT, j])
+    return max(size, -_NARROWER * size) / error * (abs(size) > math.log(_DIFFERENT))
 
 
 @kernel(nogil=False)
 def _differs(state: Floats, pool: Floats, j: int) -> bool:
-    return bool(state[_IS_OWN, j] or _errors(state, pool, j) > _LIKELY)
+    return bool(state[_OWN_RATIO, j] or _errors(state, pool, j) > _LIKELY)
 
 
 @kernel(nogil=False)

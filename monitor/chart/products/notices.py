@@ -1,0 +1,62 @@
+"""What a person is told when a product's first parts may have taught it a fault."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from monitor.arrays import Bools, Floats
+from monitor.chart.products.centre import FIRST_PARTS, Centre
+from monitor.chart.settings import LineSettings
+from monitor.chart.transforms.specification import outside_spec
+
+_LEVEL_PARTS = 3  # of the first ones, far off on one side, that are a level and no spike
+_MOST_NAMED = 3
+
+
+def notices(
+    settings: LineSettings, name: str, before: Centre, after: Centre, pool: Floats
+) -> Iterator[tuple[str, list[str], str]]:
+    """Each topic, its variables and its message. `settings` are the product's own."""
+    learnt, centres = before.is_starting & ~after.is_starting & ~after.is_on_target, after.centres
+    wide = after.is_wide & ~before.is_wide
+    if not (learnt | wide).any():
+        return
+
+    def told(
+        topic: str, variables: Bools, figures: list[str], message: str
+    ) -> Iterator[tuple[str, list[str], str]]:
+        if at := np.flatnonzero(variables).tolist():
+            listed = ", ".join(f"{settings.variables[j]} {figures[j]}" for j in at[:_MOST_NAMED])
+            listed += f" and {len(at) - _MOST_NAMED} more" * (len(at) > _MOST_NAMED)
+            yield topic, [settings.variables[j] for j in at], f"recipe {name[:100]} {message.format(listed)}"
+
+    units = [f" {own.unit}" * bool(own.unit) for own in settings.per_variable.values()]
+    levels = [f"at {centre:.6g}{unit}" for centre, unit in zip(centres.tolist(), units, strict=True)]
+    yield from told(
+        "centre_in_alert",
+        learnt & after.is_doubtful,
+        levels,
+        "has learnt its centre during an alert: {}. If that fault goes on, this product cannot show it. "
+        "It learns again at its next run; a `target` would keep the fault in sight",
+    )
+    yield from told(
+        "centre_out_of_spec",
+        learnt & outside_spec(settings, centres[None])[0],
+        levels,
+        "has learnt a centre that is out of specification: {}. Rebaseline it after the repair, and give it "
+        "a `target`",
+    )
+    yield from told(
+        "first_parts_differ",
+        learnt & (np.abs(after.far_first_parts(pool).sum(axis=0)) >= _LEVEL_PARTS),
+        levels,
+        f"ran at two levels in its first {FIRST_PARTS} parts, and takes one as its centre: {{}}. If that is "
+        "the wrong one, rebaseline it. If changeovers take time, raise `recipe.settle`",
+    )
+    yield from told(
+        "own_scatter",
+        wide,
+        [f"{ratio:.2g} times" for ratio in after.ratios.tolist()],
+        "varies more than the other products, so it gets its own scatter: {} as much. If that is a fault, "
+        "rebaseline it after the repair",
+    )

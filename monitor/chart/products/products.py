@@ -1,0 +1,70 @@
+"""The products that a pooled line remembers, within `recipe.limit`."""
+
+import zlib
+from dataclasses import replace
+from itertools import islice
+
+import numpy as np
+
+from monitor.arrays import Bools, Floats
+from monitor.chart.input.rows import Rows
+from monitor.chart.output.overview import ProductOverview
+from monitor.chart.products.centre import POOL_SLOTS, SLOTS, Centre, Followed, typical
+from monitor.chart.settings import LineSettings
+from monitor.chart.state import Stored
+
+MOST_SHOWN = 20
+_VOTING = 9  # products, on what scatter is typical
+
+
+class Products:
+    def __init__(self, settings: LineSettings) -> None:
+        assert settings.recipe
+        self._settings, self._limit = settings, settings.recipe.limit
+        self.centres: dict[str, Centre] = {}  # the one that ran last is last
+        self.pool: Floats = np.zeros((POOL_SLOTS, len(settings.variables)))
+
+    def stored(self) -> Stored:
+        states = np.array([centre.state for centre in self.centres.values()])
+        arrays = {"products": states.reshape(-1, SLOTS, self.pool.shape[1]), "pool": self.pool}
+        return Stored({"products": list(self.centres)}, arrays)
+
+    def load(self, stored: Stored) -> None:
+        names, self.pool = stored.fields["products"], stored.array("pool", self.pool.shape)
+        states = stored.array("products", (len(names), SLOTS, self.pool.shape[1]))
+        for name, state in list(zip(names, states, strict=True))[-self._limit :]:
+            self.centres[name] = Centre(state).aimed_at(self._targets(name))
+
+    @property
+    def last(self) -> str | None:
+        return next(reversed(self.centres), None)
+
+    def change_to(self, name: str, faulty: Bools) -> None:
+        """A new product takes the place of the one that has been idle longest."""
+        self.pool = typical(self.pool, list(islice(reversed(self.centres.values()), _VOTING)))
+        centre = self.centres.pop(name, None) or Centre.new(self._targets(name))
+        if len(self.centres) == self._limit:
+            del self.centres[next(iter(self.centres))]
+        self.centres[name] = centre.at_changeover(faulty)
+
+    def follow(self, name: str, rows: Rows, held: Bools) -> Followed:
+        """It changes nothing until it is kept."""
+        return self.centres[name].follow(rows.readings, self.pool, held)
+
+    def keep(self, name: str, followed: Followed) -> None:
+        self.centres[name], self.pool = followed.centre, followed.pool
+
+    def overviews(self) -> tuple[ProductOverview, ...]:
+        """Of those that ran last, the latest first."""
+        latest = islice(reversed(self.centres.items()), MOST_SHOWN)
+        return tuple(ProductOverview(name, *centre.summary) for name, centre in latest)
+
+    def _targets(self, name: str) -> Floats:
+        return np.array([own.target for own in self._settings.of_recipe(name).per_variable.values()], float)
+
+
+def as_deviations(name: str, rows: Rows, frames: Floats) -> Rows:
+    """The first of these rows, as many as there are `frames`."""
+    rows = rows[: len(frames)]
+    products = np.full(len(rows), zlib.crc32(name.encode(errors="replace")))
+    return replace(rows, measured=rows.readings, frames=frames, products=products).as_measured()
