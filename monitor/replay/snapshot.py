@@ -30,19 +30,23 @@ class Snapshot:
         return line
 
 
+class _Shared:
+    """Stands in the saved bytes for looking an object up by its place."""
+
+
 class _Saver(pickle.Pickler):
     def __init__(self, file: io.BytesIO, shared: list[object]) -> None:
         super().__init__(file, protocol=4)  # 5 would keep an array's memory in a read-only buffer
         self._shared = shared
 
-    def persistent_id(self, value: Any) -> int | None:
-        if not isinstance(value, _UNCHANGING):
-            return None
-        self._shared.append(value)
-        return len(self._shared) - 1
-
     def reducer_override(self, value: Any) -> Any:
-        """A view stays a view of the same array, since a chart writes through one and reads the other."""
+        """A view stays a view of the same array, since a chart writes through one and reads the other.
+
+        `persistent_id` could share what never changes, but is asked of every number and text too.
+        """
+        if type(value) is not np.ndarray and isinstance(value, _UNCHANGING):
+            self._shared.append(value)
+            return _Shared, (len(self._shared) - 1,)
         if type(value) is not np.ndarray or type(base := value.base) is not np.ndarray or not value.size:
             return NotImplemented
         if not base.flags.forc:
@@ -56,5 +60,6 @@ class _Loader(pickle.Unpickler):
         super().__init__(file)
         self._shared = shared
 
-    def persistent_load(self, place: Any) -> object:
-        return self._shared[place]
+    def find_class(self, module: str, name: str) -> Any:
+        found = super().find_class(module, name)
+        return self._shared.__getitem__ if found is _Shared else found

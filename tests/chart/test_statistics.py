@@ -92,3 +92,13 @@ def test_usual_peak_is_the_one_that_one_block_in_twenty_exceeds(blocks, rank):
     for peak in peaks:
         memory = memory.with_block(peak)
     assert memory.usual == pytest.approx(np.sort(peaks[-80:], axis=0)[-rank])
+
+
+def test_usual_peak_is_the_same_rank_whether_it_is_kept_up_or_found_afresh():
+    peaks = np.abs(np.random.default_rng(0).standard_normal((200, 2, 6))).round(1)  # with ties
+    memory = Memory(peaks[:1])
+    for count in range(2, len(peaks)):
+        memory = memory.with_block(peaks[count - 1])
+        kept = np.float32(peaks[:count][-80:])
+        assert np.array_equal(memory.usual, np.sort(kept, axis=0)[-1 - len(kept) // 20])
+        assert np.array_equal(memory.usual, Memory(memory.peaks).usual)

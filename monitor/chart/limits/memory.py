@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from monitor.arrays import Floats
+from monitor.arrays import Bools, Floats
 from monitor.compiled import kernel
 
 BLOCK_ROWS = 250  # good rows; a statistic's peaks within a block mostly belong to one excursion
@@ -13,15 +13,22 @@ _ONE_IN = 20  # blocks has a peak above the usual one. Those are upsets, and mus
 class Memory:
     """The peak of each block of rows. A rank of those needs no distribution, like the region's cut-off."""
 
-    def __init__(self, peaks: Floats) -> None:
-        """(blocks, 2, columns). It is never changed in place, because it may be part of a stored state."""
+    def __init__(self, peaks: Floats, earlier: "Memory | None" = None) -> None:
+        """(blocks, 2, columns). It is never changed in place, because it may be part of a stored state.
+
+        `earlier` is the memory before the last block.
+        """
         self.peaks = peaks = np.ascontiguousarray(peaks[-_BLOCKS:], np.float32)
-        self.usual = np.zeros(peaks.shape[1:])
+        self.usual: Floats = np.zeros(peaks.shape[1:])
+        stale = np.ones(self.usual.shape, bool)
+        if earlier and len(earlier.peaks) == _BLOCKS:  # one block has come and one has gone
+            self.usual[:] = earlier.usual
+            stale = np.maximum(peaks[-1], earlier.peaks[0]) >= earlier.usual
         if len(peaks):
-            _usual(peaks.reshape(len(peaks), -1), self.usual.reshape(-1))
+            _rank(peaks.reshape(len(peaks), -1), self.usual.reshape(-1), stale.reshape(-1))
 
     def with_block(self, peak: Floats) -> "Memory":
-        return Memory(np.concatenate([self.peaks, peak[None]], dtype=np.float32))
+        return Memory(np.concatenate([self.peaks, peak[None]], dtype=np.float32), self)
 
     def including(self, peak: Floats) -> "Memory":
         """With these peaks usual at once."""
@@ -31,14 +38,18 @@ class Memory:
 
 
 @kernel(nogil=False)
-def _usual(peaks: Floats, usual: Floats) -> None:
-    """Keeping only the highest few is far quicker than a sort."""
-    highest, rest = np.zeros((len(peaks) // _ONE_IN + 1, len(usual)), np.float32), peaks[0].copy()
-    for block in peaks:
-        for k in range(len(rest)):
-            rest[k] = block[k]
-        for kept in highest:
-            for k in range(len(rest)):
-                kept[k], rest[k] = max(kept[k], rest[k]), min(kept[k], rest[k])
-    for k in range(len(rest)):
-        usual[k] = highest[-1, k]
+def _rank(peaks: Floats, usual: Floats, stale: Bools) -> None:
+    """Find the usual peak of the stale columns. Keeping only the highest few is far quicker than a sort."""
+    highest = np.empty(len(peaks) // _ONE_IN + 1, np.float32)  # in rising order
+    for column in range(len(usual)):
+        if not stale[column]:
+            continue
+        for k in range(len(highest)):
+            highest[k] = 0
+        for block in range(len(peaks)):
+            peak = peaks[block, column]
+            if peak > highest[0]:
+                for k in range(1, len(highest)):
+                    highest[k - 1] = min(max(highest[k - 1], peak), highest[k])
+                highest[-1] = max(highest[-1], peak)
+        usual[column] = highest[0]

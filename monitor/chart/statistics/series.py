@@ -54,11 +54,12 @@ class Series:
     def relate(self, medians: Floats, normal: Normal) -> None:
         """A ridge regression of each variable on the others, in these rows."""
         self._origin[:] = _middle(medians)
-        away = np.where(normal.wears, 0, medians - self._origin)
+        away = medians - self._origin
+        away[:, normal.wears] = 0
         moments = away.T @ away / len(away)
-        inverse = np.linalg.inv(moments + np.diag(_SHRINKAGE * np.diag(moments) + 1e-3))
-        self.weights[:] = inverse / np.diag(inverse) * ~normal.wears
-        self.precision[:] = np.sqrt(np.diag(inverse))
+        inverse = np.linalg.inv(moments + np.diag(_SHRINKAGE * moments.diagonal() + 1e-3))
+        self.weights[:] = inverse / inverse.diagonal() * ~normal.wears
+        self.precision[:] = np.sqrt(inverse.diagonal())
 
     def follow(self, values: Floats, normal: Normal) -> Floats:
         series = np.empty((len(values), 2 * len(self._origin)))

@@ -72,7 +72,10 @@ def standardised(columns: Floats) -> Floats:
 
 def autocorrelation(values: Floats) -> Floats:
     """Of each column, from one row to the next."""
-    columns = standardised(values)
+    return _lag_one(standardised(values))
+
+
+def _lag_one(columns: Floats) -> Floats:
     return np.asarray(np.mean(columns[1:] * columns[:-1], axis=0))
 
 
@@ -83,7 +86,7 @@ def wandering(values: Floats) -> Bools:
     73% at 0.99. Here they hold 40%, or else 10% and three times what the autocorrelation explains.
     """
     columns, rows = standardised(values), min(LONG_ROWS, max(len(values) // 4, 1))
-    correlation = np.clip(autocorrelation(values), 0, 0.99)
+    correlation = np.clip(_lag_one(columns), 0, 0.99)
     explained = (1 + correlation) / (1 - correlation) / rows
     return np.asarray(stretch_means(columns, rows).var(axis=0) > np.clip(3 * explained, 0.1, 0.4))
 

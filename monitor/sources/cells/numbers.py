@@ -57,6 +57,8 @@ def _votes(column: list[Numeral]) -> str:
 def _shared_unit(cells: Sequence[str]) -> str:
     """The unit that most of a column's numbers have."""
     parts = [split_unit(cell) for cell in cells]
+    if not any(unit for _, unit in parts):
+        return ""
     units = Counter(unit for number, unit in parts if numeral_of(number).defect == Defect.NONE)
     return next((unit for unit, count in units.items() if count > units.total() / 2), "")
 
