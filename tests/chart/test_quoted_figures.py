@@ -81,6 +81,7 @@ def wearing(seed):
     return named(values), {"variables": {"x0": {"target": 0, "max_drift": 3}, "x1": None}}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("make", "expected"),
     [
@@ -162,6 +163,7 @@ def test_rise_in_rejects_is_one_alert_that_gives_their_share(flipped):
         assert re.match(rf"out of control: reject is {words} to [\d.]+% \(rows ", alert["message"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("share", "own"), [(0.02, None), (0.25, {"direction": "low"}), (0.2, {"min_change": 0.6})]
 )

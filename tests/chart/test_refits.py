@@ -115,6 +115,7 @@ def test_commands_that_cannot_apply_are_refused_with_the_cause():
         line.rollback(run(steady(1000, 2))[1].models[0])
 
 
+@pytest.mark.slow
 def test_slow_ramp_is_reported_as_drift_well_before_one_and_a_half_sigma():
     assert max(ramp_reported_at("normal", lines=2)) < 1.1
 
@@ -133,6 +134,7 @@ def test_drift_is_followed_or_held(on_drift):
         assert not later_models and flagged_share(results, 12_000) > 0.1 and episodes(line)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("lags", [0, 1])
 def test_return_from_a_followed_creep_goes_back_to_the_baseline_in_any_batches(lags):
     values = steady(9000)

@@ -181,6 +181,7 @@ def test_constant_and_collinear_variables():
     assert line.overview().flagged_groups == ("31",) and line.overview().episodes[0].variables == ("b",)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("between", [0, 1.5])
 def test_the_promised_rate_holds_also_where_samples_differ_more_than_their_parts_explain(between):
     random, flagged = np.random.default_rng(0), []

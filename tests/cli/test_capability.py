@@ -132,6 +132,7 @@ def test_a_period_needs_times():
         monitor.capability_study({"variables": SPEC}, {"bore": [10.0]}, to="2025-01-01")
 
 
+@pytest.mark.slow
 def test_the_interval_mostly_holds_the_truth_where_no_curve_is_the_true_one():
     limits, held = Capability("x", None, None, -np.log(0.00135)), 0
     for values in np.random.default_rng(0).exponential(size=(20, 1000)):

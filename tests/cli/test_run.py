@@ -10,6 +10,7 @@ from tests.plant import HEADER, rows, write_line
 ANY_PORT = ("--listen", "127.0.0.1:0")
 
 
+@pytest.mark.slow
 def test_run_once_with_a_bad_line_finishes_the_others_as_the_backtest_does(tmp_path, cli, command):
     faults = "[{start: 300, rows: 10, every: 60, size: 20}]"
     many = write_line(

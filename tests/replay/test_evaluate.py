@@ -38,6 +38,7 @@ def test_progress_rises_to_the_end(steady):
     assert len(shares) > 10 and shares == sorted(shares) and shares[-1] == pytest.approx(1)
 
 
+@pytest.mark.slow
 def test_another_setting_gives_what_was_foretold(steady):
     high = monitor.evaluate(LINE | {"alerts": {"sensitivity": "high"}}, table(85 + 0.2 * noise(2500)))
     foretold = steady[0].summary["sensitivities"]["high"]
@@ -89,6 +90,7 @@ def test_only_the_way_that_is_bad_is_planted_and_min_change_counts():
     assert any("nearly blind" in text and "`min_change` of a" in text for text in result.summary["warnings"])
 
 
+@pytest.mark.slow
 def test_a_history_too_short_for_a_ramp_gives_none_and_says_why():
     result = monitor.evaluate(LINE, table(noise(650)))
     found = result.variables["a"]
@@ -146,6 +148,7 @@ def test_a_week_counts_weekends_and_not_a_long_shutdown():
     assert summary["false_alerts_per_week"] == pytest.approx(7 / 17, rel=0.01)
 
 
+@pytest.mark.slow
 def test_another_line_is_evaluated_on_the_same_data_with_its_own_columns():
     data, other = table(noise(600, 2) * [1, 100]), LINE | {"variables": ["b"]}
     result = monitor.evaluate(LINE, data, against=other)

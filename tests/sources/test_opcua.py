@@ -49,6 +49,7 @@ def test_interval_repeats_unchanged_values_stops_with_the_server_and_recovers(pl
     assert (rows.values[before].tolist(), rows.times[before]) == ([60, 504], START + 60)
 
 
+@pytest.mark.slow
 def test_server_that_freezes_is_given_up_and_makes_no_rows(plc, tmp_path, monkeypatch):
     monkeypatch.setattr("monitor.sources.opcua.session._SERVER_TIMEOUT", 1.0)
     with Reader(tmp_path, plc.source(every="50ms")) as reader:

@@ -162,6 +162,7 @@ def test_a_star_reads_every_table_that_fits(database, tmp_path):
         assert reader.weights_until(2199) == weights(tmp_path, source) == list(range(2200))
 
 
+@pytest.mark.slow
 def test_a_star_may_stand_for_more_tables_than_a_union_takes(sqlite, tmp_path):
     tables = (f"CREATE TABLE day_{n} AS SELECT {n} time, {n} weight, 1 pressure" for n in range(510))
     sqlite.run(f"BEGIN; {'; '.join(tables)}; COMMIT")

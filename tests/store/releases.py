@@ -6,6 +6,7 @@ import sqlite3
 from contextlib import closing
 from functools import cache
 from pathlib import Path
+from typing import ClassVar
 
 import numpy as np
 
@@ -47,10 +48,14 @@ def alert_ids(store, name, type_="alert_opened"):
 class Resumed:
     """A situation's line, started from this ledger as the service starts it."""
 
+    _read: ClassVar = {}  # each situation's rows, since reading them takes a third of a test's time
+
     def __init__(self, folder, name, ledger):
         file = load_line((SITUATIONS | HANDLED)[name].write(folder, name))
-        with closing(open_file(folder / f"{name}.csv", file.columns)) as source:
-            self._rows = Batch.concatenate(list(iter(lambda: source.read(1), None)))
+        if name not in self._read:
+            with closing(open_file(folder / f"{name}.csv", file.columns)) as source:
+                self._read[name] = Batch.concatenate(list(iter(lambda: source.read(1), None)))
+        self._rows = self._read[name]
         self.start, self._ledger = resume(file, ledger.recover(), unchanged=False), ledger
         self.line, results = self.start.line, self.start.results
         self._commit(Results.blank(self.line.rows, np.empty(0)) if results is None else results, None)

@@ -48,6 +48,7 @@ def test_write_of_checkpoint_replaces_only_that_lines_journal(tmp_path, on_disk)
         assert (numbers(store), numbers(store, "oven"), numbers(store, "new")) == ([3], [0, 1, 2], [])
 
 
+@pytest.mark.slow
 def test_write_of_many_checkpoints_keeps_each_journal_and_sweeps_the_rest(tmp_path):
     random, lines = np.random.default_rng(0), [f"line {number}" for number in range(30)]
     expected = {"idle": [0, 1]}

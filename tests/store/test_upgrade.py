@@ -24,7 +24,10 @@ from tests.store.releases import (
 from tests.store.situations import HANDLED, SITUATIONS
 
 
-@pytest.fixture(params=RELEASES)
+# The oldest goes through every migration, and the newest is the likeliest to be met.
+@pytest.fixture(
+    params=[RELEASES[0], *(pytest.param(r, marks=pytest.mark.slow) for r in RELEASES[1:-1]), RELEASES[-1]]
+)
 def left(request, tmp_path):
     load_dump(tmp_path, left_by(request.param)["database"])
     return left_by(request.param)

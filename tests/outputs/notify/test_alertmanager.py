@@ -154,6 +154,7 @@ def test_resend_follows_changed_variables_under_the_same_labels(receiver):
     assert "endsAt" not in last
 
 
+@pytest.mark.slow
 def test_worsening_notifies_again_unless_shelved_and_all_resolves_at_the_end(
     tmp_path, alertmanager, receiver, free_port, until, monkeypatch
 ):
