@@ -1,6 +1,5 @@
 """A monitored line. The same rows give the same flags, alerts and models, in whatever batches."""
 
-from collections import deque
 from collections.abc import Callable
 from copy import deepcopy
 from dataclasses import asdict, replace
@@ -15,6 +14,8 @@ from monitor.chart.chart import Chart
 from monitor.chart.column_settings import TIME_OF_DAY
 from monitor.chart.groups.chart import GroupChart
 from monitor.chart.groups.collector import names_of
+from monitor.chart.groups.model import kind_of
+from monitor.chart.groups.tally import GroupTally
 from monitor.chart.input.batch import Batch
 from monitor.chart.input.clock import CLOCK_SLOTS, Clock, Timing
 from monitor.chart.input.masks import Masks
@@ -47,7 +48,6 @@ from monitor.errors import DataError, InputError, near_matches
 from monitor.words import called
 
 _MOSTLY_BLIND = 0.5  # the share of values judged, under which a line warns
-_MOST_FLAGGED_GROUPS = 100  # that a line remembers by name
 _LEAST_SKIPPED = 20  # rows, before they are named as what holds up Phase I
 
 
@@ -58,8 +58,10 @@ def needs_new_phase_one(old: LineSettings, new: LineSettings) -> list[str]:
         for key in ("variables", "periods", "conditions", "reference", "region", "dynamics", "modes")
         if getattr(old, key) != getattr(new, key)
     ]
-    grouping = [each.subgroup and each.subgroup.model_dump(exclude={"close_after"}) for each in (old, new)]
-    keys += ["subgroup"] * (grouping[0] != grouping[1])
+    grouping = [
+        each.grouping and each.grouping.model_dump(exclude={"close_after", "max_rows"}) for each in (old, new)
+    ]
+    keys += ["cycle" if old.cycle or new.cycle else "subgroup"] * (grouping[0] != grouping[1])
     keys += ["timezone"] * (TIME_OF_DAY in new.conditions and old.timezone != new.timezone)
     recipes = [each.recipe and (each.recipe.column, each.recipe.pooled) for each in (old, new)]
     return keys + ["recipe"] * (recipes[0] != recipes[1])
@@ -70,13 +72,13 @@ class Line:
 
     def __init__(self, settings: LineSettings) -> None:
         self._counters, self._alerts, self._clock = Counters(), AlertRegister(), Clock()
-        self._flagged_groups = deque[str](maxlen=_MOST_FLAGGED_GROUPS)
+        self._tally = GroupTally()
         self._begin(settings)
 
     def _begin(self, settings: LineSettings) -> None:
         self.settings = settings
         self._recipes, self._masks, self._silence = (
-            (Modes if settings.modes else PooledRecipes if settings.is_pooled else Recipes)(settings),
+            (Modes if settings.modes else PooledRecipes if settings.pools_rows else Recipes)(settings),
             Masks(settings.masks),
             Silence(settings),
         )
@@ -100,10 +102,10 @@ class Line:
         timing = self._clock.advance(batch.times, first, bool(self.settings.time), self._silence.limit)
         screened = screen(self.settings, self._masks, batch, first, timing)
         results = blank_results(self.settings, batch, first, screened.running)
-        if self.settings.subgroup:
-            results = replace(results, group=names_of(self.settings.subgroup, batch, first))
+        if self.settings.grouping:
+            results = replace(results, group=names_of(self.settings, batch, first))
         recipes = batch.texts[self.settings.recipe.column] if self.settings.recipe else results.mode
-        output = BatchOutput(results, self._counters, is_replay=is_replay, recipes=recipes)
+        output = BatchOutput(results, self._counters, is_replay=is_replay, recipes=recipes, batch=batch)
         self._count(batch, screened, timing, output)
         self._recipes.take(screened, output)
         self._counters.rows += len(batch)
@@ -155,15 +157,15 @@ class Line:
                     chart.fit_products(rows, batch, output)
                 elif isinstance(chart, Chart):
                     chart.fit_reference(rows, output)
-                elif settings.subgroup:
-                    chart.fit_groups(rows, names_of(settings.subgroup, batch, 0)[rows.numbers], output)
+                else:
+                    chart.fit_groups(rows, batch, output)
             elif len(rows) >= needed:
                 self._recipes.refuse(str(recipe), self.rows, output)
         self._run_rules.take_reference(batch, running_rows(settings, batch))
         return self._finish(output)
 
     def end_of_data(self) -> Results:
-        """An unfinished subgroup ends here, and so does a reference period that reaches beyond the data."""
+        """An unfinished group ends here, and so does a reference period that reaches beyond the data."""
         self._recipes.end_of_data(output := self._output())
         return self._finish(output)
 
@@ -251,7 +253,8 @@ class Line:
         return modes if is_now and isinstance(modes, Modes) and modes.is_in_no_mode else None
 
     def _chart_of(self, recipe: str | None) -> AnyChart:
-        chart = self._recipes.charts.get(self._recipes.last if recipe is None else recipe)
+        is_named = recipe is not None and not self.settings.is_pooled
+        chart = self._recipes.charts.get(recipe if is_named else self._recipes.last)
         if chart is None and recipe is not None:
             known = [name for name in self._recipes.charts if name]
             hint = f"try {', '.join(near_matches(recipe, known) or known)}" if known else "it has none"
@@ -271,7 +274,7 @@ class Line:
         for key, text in period.conflicts(settings.timezone):
             raise InputError(f"{'.'.join(map(str, key))}: {text}")
         times = np.empty(0) if rows.times is None else rows.times
-        if kept is not None and not settings.subgroup:
+        if kept is not None and not settings.grouping:
             own = self._recipes.own_rows(chart.recipe, good_rows(settings, kept, numbers)[0])
             rows, times = own or rows[:0], kept.times
         if len(rows := rows_in(period, rows, settings.timezone)) < (
@@ -284,9 +287,10 @@ class Line:
         """Return to an earlier model, which becomes the baseline."""
         chart = self._recipes.charts.get(record.recipe)
         columns = self.settings.variables, tuple(self.settings.conditions)
-        if "subgroups" in record.figures and not self.settings.subgroup:
-            raise InputError(f"model {record.number} is of subgroups; choose a later one")
-        is_alike = (record.window.frames is not None) == self.settings.is_pooled
+        own = chart.kind.kind if isinstance(chart, GroupChart) else "single rows"
+        if chart and (kind := kind_of(record)) != own:
+            raise InputError(f"model {record.number} is of {kind}; choose a later one")
+        is_alike = (record.window.frames is not None) == self.settings.pools_rows
         if chart is None or (record.variables, record.conditions) != columns or not is_alike:
             raise InputError(
                 f"model {record.number} has other variables, conditions or recipes; choose a later one"
@@ -348,7 +352,7 @@ class Line:
             variables=self.settings.variables,
             judged_ratio=judged,
             working_hours=self._silence.hours,
-            flagged_groups=tuple(self._flagged_groups) if self.settings.subgroup else None,
+            **self._tally.fields(self.settings),
         )
 
     def state(self) -> Stored:
@@ -363,9 +367,8 @@ class Line:
             "unreadable": deepcopy(self._unreadable.failed.groups),
             "out_of_spec": deepcopy(self._out_of_spec.runs),
             "charts": [chart.fields for chart in charts],
+            **self._tally.fields(self.settings),
         }
-        if self.settings.subgroup:
-            fields["flagged_groups"] = list(self._flagged_groups)
         arrays: dict[str, Any] = {
             "clock": self._clock.state.copy(),
             "unreadable": self._unreadable.counts.copy(),
@@ -398,7 +401,7 @@ class Line:
             self._recipes.charts[chart["recipe"]] = self._recipes.kind.restore(
                 settings, stored.part(chart, f"{index}/")
             )
-        self._flagged_groups.extend(fields.get("flagged_groups", ()))
+        self._tally = GroupTally(fields)
         self._masked, self._recipes.last = place["masked"], place["recipe"]
         self._recipes.refused = place["refused"] if self._recipes.is_full else None
         self._recipes.load(stored)
@@ -473,7 +476,7 @@ class Line:
         """Alerts are numbered in row order, whichever step found them."""
         results = output.results
         if results.groups:
-            self._flagged_groups.extend(results.flagged_groups)
+            self._tally.add(results)
         if self._alerts.open:
             results.alert[:] = self._alerts.out_of_control(output.recipes)
         for change in sorted(output.changes, key=Change.order):

@@ -3,8 +3,9 @@
 import numpy as np
 
 from monitor.arrays import Floats, Ints, Texts
+from monitor.chart.group_settings import DEFAULT_REFERENCE_GROUPS, MOST_PARTS
 from monitor.chart.input.batch import Batch
-from monitor.chart.settings import DEFAULT_REFERENCE_GROUPS, DEFAULT_REFERENCE_ROWS, MOST_PARTS, LineSettings
+from monitor.chart.settings import DEFAULT_REFERENCE_ROWS, LineSettings
 from monitor.chart.transforms.angles import Angles
 
 

@@ -4,6 +4,7 @@ import math
 from dataclasses import replace
 
 from monitor.chart.chart import Chart
+from monitor.chart.cycles.chart import CycleChart
 from monitor.chart.groups.chart import GroupChart
 from monitor.chart.input.rows import Rows
 from monitor.chart.input.screen import Screened
@@ -24,7 +25,8 @@ class Recipes:
 
     def __init__(self, settings: LineSettings, for_rows: type[Chart] = Chart) -> None:
         self._settings = settings
-        self.kind: type[AnyChart] = GroupChart if settings.subgroup else for_rows
+        for_groups = CycleChart if settings.cycle else GroupChart
+        self.kind: type[AnyChart] = for_groups if settings.grouping else for_rows
         self.charts: dict[str | None, AnyChart] = {} if settings.recipe else {None: self.kind(settings, None)}
         self.last: str | None = None  # the recipe of the last good row
         self.refused: str | None = None  # the first that was over the limit
@@ -116,7 +118,7 @@ class Recipes:
     def pause_idle(self, recipe: str, rows: Rows, output: BatchOutput) -> None:
         """End the alerts of the recipes that these rows of another one leave idle for long.
 
-        A subgroup is of one recipe, so the last one's ends at once.
+        A group is of one recipe, so the last one's ends at once.
         """
         for chart in self.charts.values():
             if isinstance(chart, GroupChart) and chart.recipe != recipe:

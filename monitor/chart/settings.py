@@ -6,10 +6,11 @@ from datetime import date, datetime
 from typing import Annotated, Any, Literal, Self
 from zoneinfo import ZoneInfo, available_timezones
 
-from pydantic import BeforeValidator, Field, PlainSerializer, PlainValidator, field_validator, model_validator
+from pydantic import BeforeValidator, Field, PlainSerializer, PlainValidator, field_validator
 
 from monitor.chart.column_settings import TIME_OF_DAY, Conditions, Variables
 from monitor.chart.daily_hours import Schedule
+from monitor.chart.group_settings import LEAST_GROUPS, CycleSettings, SubgroupSettings
 from monitor.chart.input.batch import Columns
 from monitor.chart.mask_settings import Mask
 from monitor.chart.recipe_settings import RecipeSettings
@@ -17,9 +18,7 @@ from monitor.depth import DepthName
 from monitor.errors import near_matches
 from monitor.region.rank import Calibration, Guarantee, fitted_rows_needed, rows_needed
 from monitor.settings import (
-    Duration,
     LocalPath,
-    Name,
     Names,
     NamesOrBlank,
     RowsOrDuration,
@@ -32,8 +31,6 @@ from monitor.settings import (
 DEFAULT_REFERENCE_ROWS = 1000
 LEAST_ROWS, MOST_ROWS = 30, 1_000_000
 MOST_LAGS = 50
-DEFAULT_REFERENCE_GROUPS, LEAST_GROUPS = 25, 10
-MOST_PARTS = 1000  # of a subgroup
 _MOST_GROUP_COVERAGE = 0.999  # as far into the tail as resampling can see
 
 Share = Annotated[float, Field(gt=0, lt=1)]
@@ -103,7 +100,7 @@ class ReferenceSettings(Period):
     """How many good rows make Phase I. Default: all up to `to`, or all of `path`, or else 1000.
     From 30 rows on, too few for `region.coverage` promise less until more have come."""
     groups: Annotated[int, Field(ge=LEAST_GROUPS, le=1000)] | None = None
-    """With `subgroup`, how many subgroups make Phase I. Default: all of `path`, or else 25."""
+    """How many subgroups or cycles make Phase I. Default: all of `path`, or 25 subgroups or 30 cycles."""
     path: LocalPath | None = None
     """A file to take the reference from, instead of the stream's first rows."""
     recentre: Annotated[int, Field(ge=30, le=MOST_ROWS)] | None = None
@@ -197,30 +194,6 @@ class AlertSettings(Settings):
         return span
 
 
-class SubgroupSettings(Settings):
-    column: Name | None = None
-    """The column that names the sample. A subgroup ends where the name changes."""
-    size: Annotated[int, Field(ge=2, le=MOST_PARTS)] | None = None
-    """How many rows make a subgroup. With `column`, it is judged as soon as it has this many."""
-    across: dict[Name, Names] = Field(default_factory=dict)
-    """For a sheet with one sample a row: each measurement's name, and the variables that hold its parts."""
-    close_after: Duration | None = None
-    """How long an unfinished subgroup waits for its next part. Default: 20 usual intervals, and 1h."""
-
-    @model_validator(mode="after")
-    def _says_how(self) -> Self:
-        counts = {len(columns) for columns in self.across.values()}
-        if not (self.column or self.size or self.across):
-            raise ValueError("say which rows belong together, with `column`, `size` or `across`")
-        if self.across and self.size:
-            raise ValueError("with `across` each row is a whole subgroup; remove `size`")
-        if len(counts) > 1 or min(counts, default=2) < 2:
-            raise ValueError("give each measurement in `across` the same number of columns, and two or more")
-        if self.close_after == 0:
-            raise ValueError("`close_after` must be more than 0, such as 30m")
-        return self
-
-
 class LineSettings(Settings):
     line: Annotated[str, Field(min_length=1, max_length=200)] = "line"
     """The line's name. Default: the file's name."""
@@ -245,6 +218,8 @@ class LineSettings(Settings):
     """The column that names the product, or a section with that `column`."""
     subgroup: SubgroupSettings | None = None
     """Judge samples of several parts, by their mean and their scatter, instead of single rows."""
+    cycle: Annotated[CycleSettings | None, text_or("object")] = None
+    """Judge each batch or cycle as one curve. The column that names it, or a section with that `column`."""
     modes: Literal["auto"] | None = None
     """auto finds the operating modes in the reference, such as off and on, and gives each its own region."""
     masks: tuple[Mask, ...] = ()
@@ -272,7 +247,7 @@ class LineSettings(Settings):
             raise ValueError(f"unknown time zone; use an IANA name such as {example}") from None
         return name
 
-    @field_validator("recipe", mode="before")
+    @field_validator("recipe", "cycle", mode="before")
     @classmethod
     def _column_alone(cls, value: Any) -> Any:
         return {"column": value} if isinstance(value, str) else value
@@ -290,6 +265,11 @@ class LineSettings(Settings):
         return bool(self.recipe and self.recipe.pooled)
 
     @property
+    def pools_rows(self) -> bool:
+        """Pooled cycles keep their rows as they were measured, and have a centre curve for each product."""
+        return self.is_pooled and not self.cycle
+
+    @property
     def specified(self) -> list[str]:
         """The variables that have a `spec`, for some product or for all."""
         own = self.recipe.specified if self.recipe else ()
@@ -302,31 +282,36 @@ class LineSettings(Settings):
         return self.model_copy(update={"per_variable": self.recipe.variables_of(recipe, self.per_variable)})
 
     @property
+    def grouping(self) -> SubgroupSettings | CycleSettings | None:
+        return self.subgroup or self.cycle
+
+    @property
     def shewhart_reference(self) -> ReferenceSettings:
         """The rows that Shewhart limits are from. A twin's would put them at another level."""
         return ReferenceSettings() if self.reference.recentre else self.reference
 
     @property
     def promise(self) -> RegionSettings:
-        """The region as it is promised. Subgroups have one depth, and keep their rate on average."""
-        for_subgroups = {"guarantee": "expectation", "depth": "mahalanobis"}
-        return self.region.model_copy(update=for_subgroups) if self.subgroup else self.region
+        """The region as it is promised. Groups have one depth, and keep their rate on average."""
+        for_groups = {"guarantee": "expectation", "depth": "curve" if self.cycle else "mahalanobis"}
+        return self.region.model_copy(update=for_groups) if self.grouping else self.region
 
     @property
     def columns(self) -> Columns:
         """What the source must read for this line."""
         texts = [self.recipe.column] if self.recipe else []
-        texts += [self.subgroup.column] if self.subgroup and self.subgroup.column else []
+        texts += filter(None, [getattr(self.grouping, key, None) for key in ("column", "phase")])
         texts += [mask.column for mask in self.masks if mask.column and (mask.equals or mask.unless)]
         conditions = [name for name in self.conditions if name != TIME_OF_DAY]
         texts += [*self.keep, *conditions]
         numbers = dict.fromkeys([*(mask.column for mask in self.masks if mask.column), *conditions])
-        return Columns(self.variables, self.time, self.timezone, tuple(dict.fromkeys(texts)), tuple(numbers))
+        read = tuple(dict.fromkeys(texts)), tuple(numbers)
+        return Columns(self.variables, self.time, self.timezone, *read, in_cycles=bool(self.cycle))
 
     @property
     def rows_needed(self) -> int:
         """The smallest reference or window that can keep the region's promise."""
-        if self.subgroup:
+        if self.grouping:
             return LEAST_GROUPS
         region, lags = self.region, self.dynamics.lags
         needed = rows_needed(
@@ -343,14 +328,14 @@ class LineSettings(Settings):
 
     def conflicts(self) -> Conflicts:
         """Keys that are valid alone and wrong together."""
-        found = self._column_conflicts() + self._subgroup_conflicts() + self._recipe_conflicts()
+        found = self._column_conflicts() + self._group_conflicts() + self._recipe_conflicts()
         found += self._mode_conflicts()
         found += [(("reference", *key), text) for key, text in self.reference.conflicts(self.timezone)]
         if self.reference.is_dated and not self.time:
             found.append((("reference",), "a period needs the rows' times: set `time`, or give `rows`"))
         if self.reference.recentre and not self.reference.path:
             found.append((("reference", "recentre"), "needs the twin's rows; give their file as `path`"))
-        elif self.reference.recentre and (self.subgroup or self.is_pooled):
+        elif self.reference.recentre and (self.grouping or self.is_pooled):
             found.append((("reference", "recentre"), "this works only for single rows that are not pooled"))
         open_ended = self.reference.path or self.reference.to
         reference = self.reference.rows or (None if open_ended else DEFAULT_REFERENCE_ROWS)
@@ -395,20 +380,24 @@ class LineSettings(Settings):
         every: dict[tuple[str | int, ...], Any] = {
             ("recipe",): self.recipe,
             ("subgroup",): self.subgroup,
+            ("cycle",): self.cycle,
             ("alerts", "run_rules"): self.alerts.run_rules,
             ("reference", "recentre"): self.reference.recentre,
         }
         remedy = "this does not work with `modes`; remove one of the two"
         return [(key, remedy) for key, is_set in every.items() if is_set and self.modes]
 
-    def _subgroup_conflicts(self) -> Conflicts:
-        if (subgroup := self.subgroup) is None:
-            remedy = "say what a group is with `subgroup`, or give `rows`"
+    def _group_conflicts(self) -> Conflicts:
+        if self.grouping is None:
+            remedy = "say what a group is with `subgroup` or `cycle`, or give `rows`"
             return [(("reference", "groups"), remedy)] if self.reference.groups else []
+        section, across = ("subgroup", self.subgroup.across) if self.subgroup else ("cycle", {})
         for_single_rows: dict[tuple[str | int, ...], Any] = {
             ("conditions",): self.conditions,
             ("dynamics", "lags"): self.dynamics.lags,
-            ("max_missing",): self.max_missing and not subgroup.across,
+            ("max_missing",): self.max_missing and self.subgroup and not across,
+            ("cycle",): self.cycle and self.subgroup,
+            ("alerts", "run_rules"): self.cycle and self.alerts.run_rules,
             ("refit", "every"): self.refit.every and self.refit.every.is_set,
             ("alerts", "sensitivity"): self.alerts.sensitivity != "normal",
             ("alerts", "accept_after"): self.alerts.accept_after.is_set,
@@ -417,21 +406,22 @@ class LineSettings(Settings):
             for key in "direction", "min_change", "max_drift", "period":
                 for_single_rows["variables", name, key] = getattr(own, key)
         found: Conflicts = [
-            (key, "this does not work with `subgroup`; remove one of the two")
+            (key, f"this does not work with `{section}`; remove one of the two")
             for key, is_set in for_single_rows.items()
             if is_set
         ]
         if self.reference.rows or self.reference.is_dated:
-            found.append((("reference",), "with `subgroup`, give Phase I as `groups` or as a `path`"))
+            found.append((("reference",), f"with `{section}`, give Phase I as `groups` or as a `path`"))
         if self.region.coverage > _MOST_GROUP_COVERAGE:
-            found.append((("region", "coverage"), f"with `subgroup`, give {_MOST_GROUP_COVERAGE} at most"))
-        if subgroup.column in self.per_variable:
-            found.append((("subgroup", "column"), f"{subgroup.column!r} is also a variable; remove it there"))
-        listed = [name for columns in subgroup.across.values() for name in columns]
+            found.append((("region", "coverage"), f"with `{section}`, give {_MOST_GROUP_COVERAGE} at most"))
+        for key in "column", "phase":
+            if (name := getattr(self.grouping, key, "")) in self.per_variable:
+                found.append(((section, key), f"{name!r} is also a variable; remove it there"))
+        listed = [name for columns in across.values() for name in columns]
         if listed and sorted(listed) != sorted(self.variables):
             remedy = f"list each of the line's variables once: {', '.join(self.variables)}"
             found.append((("subgroup", "across"), remedy))
-        elif listed and self.max_missing >= (parts := len(listed) // len(subgroup.across)):
+        elif listed and self.max_missing >= (parts := len(listed) // len(across)):
             found.append((("max_missing",), f"that could leave a sample no part; give {parts - 1} at most"))
         return found
 

@@ -64,6 +64,9 @@ _GROUP_CHART = {
     "reason": Reason,
     "problem": str | None,
     "model": Any,
+    "labels?": [tuple[str, list[tuple[str, int]]]],
+    "faults?": [tuple[str, int, int]],
+    "kept?": dict[str, str],
 }
 _LINE = {
     "counters": Counters,
@@ -80,6 +83,7 @@ _LINE = {
     "run_rules": [{"recipe": str | None, "label": str, "points": int, "has_limits": bool, "owed": int}],
     "modes?": {"numbers": [int], "stays": [Stay], "size": int, "count": int},
     "flagged_groups?": [str],
+    "cycles?": tuple[int, int],
     "charts": [_CHART],
 }
 

@@ -40,7 +40,7 @@ def blank_results(settings: LineSettings, batch: Batch, first_row: int, running:
         out_of_spec=out_of_spec,
         censored=batch.censored,
         unfamiliar=np.zeros((n, c), bool) if c else None,
-        expected=np.full((n, 3, len(settings.variables)), np.nan) if c or settings.is_pooled else None,
+        expected=np.full((n, 3, len(settings.variables)), np.nan) if c or settings.pools_rows else None,
         kept=kept,
         mode=np.full(n, "", _MODE_NAME) if settings.modes else None,
     )

@@ -132,7 +132,11 @@ def _facts(
         yield "Unfamiliar", f"{rows} had a condition that was absent, or new to the line: {names}"
     if any(overview.time_problems.values()):
         yield "Times", by_reason(overview.time_problems)
-    if overview.scored:
+    if overview.cycles and overview.cycles[0]:
+        judged, count = overview.cycles
+        yield "Cycles", f"{judged:,} judged; {count:,} flagged ({count / judged:.2%}){_groups(overview)}"
+        yield "Promised", _promise(settings, overview)
+    elif overview.scored:
         flagged = f"{overview.flagged:,} ({overview.flagged / overview.scored:.2%})"
         calm = overview.scored - history.scored_in_alert
         if history.scored_in_alert and calm:
@@ -140,9 +144,8 @@ def _facts(
             flagged += f"; {others:,} of the {counted(calm, 'row')} outside alerts"
             flagged += f" ({others / calm:.2%})" * (calm >= _LEAST_FOR_A_SHARE)
         yield "Flagged", flagged
-        if groups := overview.flagged_groups:
-            more = f" and {len(groups) - _MOST_GROUPS:,} more" * (len(groups) > _MOST_GROUPS)
-            yield "Samples", f"{len(groups):,} flagged: {', '.join(groups[:_MOST_GROUPS])}{more}"
+        if overview.flagged_groups:
+            yield "Samples", f"{len(overview.flagged_groups):,} flagged{_groups(overview)}"
         yield "Promised", _promise(settings, overview)
     if settings.specified:
         outside = f"{counted(overview.out_of_spec, 'row')}: {_by_name(overview.out_of_spec_by_variable)}"
@@ -162,8 +165,18 @@ def _facts(
     yield "Alerts", kinds or "none"
 
 
+def _groups(overview: Overview) -> str:
+    names = overview.flagged_groups or ()
+    more = f" and {len(names) - _MOST_GROUPS:,} more" * (len(names) > _MOST_GROUPS)
+    return f": {', '.join(names[:_MOST_GROUPS])}{more}" if names else ""
+
+
 def _models(settings: LineSettings, overview: Overview, history: History) -> str:
-    recipes = f" for {counted(len(overview.recipes), 'recipe')}" if settings.recipe else ""
+    recipes = (
+        f" for {counted(len(overview.recipes), 'recipe')}"
+        if settings.recipe and not settings.is_pooled
+        else ""
+    )
     recipes = f" for {counted(len(overview.recipes), 'mode')}" if settings.modes else recipes
     why = ", ".join(
         f"{count:,} {_REASONS.get(reason) or 'for ' + reason.replace('_', ' ')}"
@@ -211,11 +224,11 @@ def _alert_row(alert: Alert, overview: Overview, zone: str) -> tuple[list[str], 
     lasted.append("then accepted" if alert.accepted else None)
     kind = [alert.kind.replace("_", " "), alert.recipe and called(alert.recipe)]
     why = [str(each) for each in alert.contributions[:_MOST_VARIABLES]]
-    # Only the message has a trend's rate and when the limit will be reached, or a sample's name.
+    # Only the message has a trend's rate and when the limit will be reached, or a group's name.
     # Nor does anything else say that the machine is in none of its modes.
     is_in_no_mode = (
         alert.kind == "out_of_control" and not alert.recipe and any(r.marks for r in overview.recipes)
     )
     if alert.trend or is_in_no_mode or overview.flagged_groups is not None:
-        why = [alert.message]
+        why = alert.message.split("; ") if overview.cycles else [alert.message]
     return tuple(list(filter(None, cell)) for cell in (raised, lasted, kind, why))

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from monitor import capability
+from monitor.chart.cycles.model import cycle_facts
 from monitor.chart.input.batch import rfc3339
 from monitor.chart.input.screen import good_rows
 from monitor.chart.model.model import Model, ModelRecord
@@ -41,7 +42,7 @@ def as_object(
             each.to_json()
             for each in capability.capabilities(settings, model, record.left_out_readings, record.recipe)
         ],
-        "depths": model.region.depths_.tolist(),
+        "depths": record.figures.get("cycles", {}).get("depths") or model.region.depths_.tolist(),
     }
 
 
@@ -150,6 +151,9 @@ def _facts(settings: LineSettings, record: ModelRecord, model: Model) -> Iterato
         yield "Lags", f"{record.lags}{chosen}: {judged}"
     if subgroups := record.figures.get("subgroups"):
         yield from _subgroup_facts(settings, subgroups)
+        return
+    if cycles := record.figures.get("cycles"):
+        yield from cycle_facts(settings, cycles)
         return
     yield "Depth", asked.depth
     yield "Promise", describe_promise(asked.guarantee, asked.coverage, asked.confidence)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from monitor.arrays import Floats
-from monitor.chart.settings import DEFAULT_REFERENCE_GROUPS, LEAST_GROUPS
+from monitor.chart.group_settings import DEFAULT_REFERENCE_GROUPS, LEAST_GROUPS
 from monitor.config.yaml_text import comment, quoted
 from monitor.sources.cells.names import words_of
 

@@ -1,5 +1,7 @@
 """Checking the arrays that callers hand in."""
 
+from collections.abc import Iterable
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -27,6 +29,26 @@ def as_points(points: ArrayLike, variables: int) -> Floats:
     if table.ndim != 2 or table.shape[1] != variables:
         raise DataError(f"points has shape {table.shape}; give {variables} columns, as in the reference")
     return _finite(table, "points")
+
+
+def as_curves(curves: Iterable[ArrayLike], name: str, variables: int | None = None) -> list[Floats]:
+    """Each of shape (steps, p). A data frame has one curve a row."""
+    found: list[Floats] = []
+    if not isinstance(curves, Iterable):
+        raise DataError(f"{name} must be a sequence of curves")
+    for index, curve in enumerate(_numbers(curves, name) if hasattr(curves, "columns") else curves):  # type: ignore[arg-type]
+        table = _numbers(curve, f"{name}[{index}]")
+        if table.ndim not in (1, 2) or not table.size:
+            raise DataError(
+                f"{name}[{index}] has shape {table.shape}; give a sequence of curves, even of one, each "
+                "with one row a step and one column a variable"
+            )
+        found.append(table := table.reshape(len(table), -1))
+        if table.shape[1] != (variables := variables or table.shape[1]):
+            raise DataError(f"{name}[{index}] has {table.shape[1]} variables, and the reference {variables}")
+        if np.isinf(table).any() or np.isnan(table).all():
+            raise DataError(f"{name}[{index}] has an infinite value, or no value at all")
+    return found
 
 
 def _numbers(values: ArrayLike, name: str) -> Floats:

@@ -16,7 +16,7 @@ _LEAST_ALERTS = 10  # before their rate counts
 
 def too_many_alerts(settings: LineSettings, overview: Overview, every: Sequence[Alert]) -> list[str]:
     """One warning, or none. Its remedies are for single rows."""
-    if settings.subgroup:
+    if settings.grouping:
         return []
     alerts = [alert for alert in every if alert.kind in ("out_of_control", "drift")]
     rows = max(overview.scored + sum(overview.skipped.values()), 1)

@@ -34,6 +34,9 @@ class BlindnessProbe:
 
     def process(self, line: Line, batch: Batch) -> Iterator[tuple[Batch, Results]]:
         """The places lie ever further apart, so the last few always cover most of the rows."""
+        if line.settings.cycle:  # a step in rows is no fault of a curve
+            yield batch, line.process(batch)
+            return
         while len(batch):
             if line.rows < self._next_row:
                 part = batch[: self._next_row - line.rows]
@@ -109,5 +112,5 @@ def _remedies(settings: LineSettings, missed: Mapping[str, float]) -> Iterator[s
         return
     yield "keep faults out of the `reference`"
     yield masks_advice(settings)
-    if settings.alerts.sensitivity != "high" and not settings.subgroup:
+    if settings.alerts.sensitivity != "high" and not settings.grouping:
         yield "raise `alerts.sensitivity`"

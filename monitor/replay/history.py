@@ -51,7 +51,7 @@ class History:
         )
 
     def complete(self, overview: Overview) -> Overview:
-        """The overview with every alert among its episodes, and every flagged subgroup."""
+        """The overview with every alert among its episodes, and every flagged group."""
         if overview.flagged_groups is not None:
             overview = overview._replace(flagged_groups=tuple(self.flagged_groups))
         return overview._replace(episodes=tuple(map(episode_of, self.alerts(overview))))

@@ -127,7 +127,7 @@ def phase_one(
         line.end_of_data()
     require_a_model(line_file, line.overview())
     fits = [(use.record, use.model) for chart in line.charts if (use := chart.active)]
-    if line_file.subgroup:
+    if line_file.grouping:
         return line.overview(), [(record, model, remarks_on(record)) for record, model in fits]
     return line.overview(), [(*fit, examine(*fit, line_file)) for fit in fits]
 

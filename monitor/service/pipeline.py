@@ -68,9 +68,9 @@ class Pipeline:
             self._owner.recent.add(batch, results)
 
     def end(self) -> Steps[None]:
-        """The source has no more rows, so its last subgroup gets no more parts."""
+        """The source has no more rows, so its last group gets no more."""
         self._position = self._source.position()
-        yield from self.commit(self.line.end_of_data() if self.line.settings.subgroup else None)
+        yield from self.commit(self.line.end_of_data() if self.line.settings.grouping else None)
 
     def commit(self, results: Results | None = None, batch: Batch | None = None) -> Steps[None]:
         """Without a batch, it writes the whole state."""

@@ -48,7 +48,7 @@ def reference_view(
     flags.add(results)
     known = times[np.isfinite(times)]
     return {
-        "settings": settings_view(settings, None if settings.subgroup else record.region.coverage),
+        "settings": settings_view(settings, None if settings.grouping else record.region.coverage),
         "status": {"rows": int(window.numbers[-1]) + 1, "flagged": len(flagged), "models": 1},
         "period": known[[0, -1]].tolist() if len(known) else None,
         "rows": rows.view(),

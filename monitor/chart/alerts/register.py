@@ -79,7 +79,7 @@ class AlertRegister:
         if alert and change.worsened:
             self.open[change.key] = alert = _worsened(alert, change, message)
             return [Event("alert_worsened", change.row, time, message, alert.to_json())]
-        if alert and change.kind == "sensor_fault":
+        if alert and (change.kind == "sensor_fault" or change.restated):
             self.open[change.key] = replace(alert, message=message, contributions=change.contributions)
         elif alert and change.kind != "no_data":
             self.open[change.key] = _extended(alert, change)
@@ -87,6 +87,7 @@ class AlertRegister:
             return []
         self._count += 1
         alert = Alert(self._count, change.kind, change.row, rfc3339(time), message, change.contributions)
+        kept = change.kept or kept
         self.open[change.key] = alert = replace(alert, recipe=recipe, kept=kept, trend=change.trend)
         return [Event("alert_opened", change.row, time, message, alert.to_json())]
 

@@ -1,1 +1,1 @@
-"""Many rows in, one observation out: subgroups, from their parts to their alerts."""
+"""Many rows in, one observation out: what subgroups and cycles share, and the model of subgroups."""

@@ -1,51 +1,61 @@
-"""One recipe's chart of subgroups. To a line it looks like a `Chart`.
+"""One recipe's chart of groups. To a line it looks like a `Chart`.
 
-Each row is scored as its subgroup stands with it, so that it has a verdict at once. Only a finished subgroup
-opens or ends an alert.
+Each row is scored as its group stands with it, so that it has a verdict at once. A finished group opens or
+ends an alert.
 """
 
+from bisect import bisect_left
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from monitor.arrays import Floats, Texts
+from monitor.arrays import Floats, Ints
 from monitor.chart.alerts.silence import describe_duration
+from monitor.chart.group_settings import LEAST_GROUPS
 from monitor.chart.groups.alerts import GroupAlerts, Run
-from monitor.chart.groups.collector import Collector, Group, collect, joined, split
+from monitor.chart.groups.collector import Collector, Group, Labels, Piece, joined, labels_to_json, split
 from monitor.chart.groups.learning import GroupLearning
-from monitor.chart.groups.limits import THRESHOLD
+from monitor.chart.groups.model import THRESHOLD, GroupModel, GroupVerdict, Judgement, Why, depth_of
+from monitor.chart.groups.subgroups import SubgroupModel
+from monitor.chart.input.batch import Batch
 from monitor.chart.input.rows import Rows
 from monitor.chart.model.history import ActiveModel
 from monitor.chart.model.model import ModelRecord
 from monitor.chart.output.batch_output import BatchOutput
-from monitor.chart.output.events import Alert, Contribution
+from monitor.chart.output.events import Alert
 from monitor.chart.output.overview import RecipeOverview
 from monitor.chart.output.results import Flags, Status
-from monitor.chart.settings import LEAST_GROUPS, MOST_PARTS, LineSettings
+from monitor.chart.settings import LineSettings
 from monitor.chart.state import Stored
 from monitor.errors import DataError
 
-_LEAST_WAIT = 3600.0  # seconds, for the next part of an unfinished subgroup
+_LEAST_WAIT = 3600.0  # seconds, for the next row of an unfinished group
 
 
 class GroupChart:
+    """Of subgroups. `CycleChart` adds what cycles need."""
+
+    kind: ClassVar[type[GroupModel]] = SubgroupModel
     due_refit = None
 
     def __init__(self, settings: LineSettings, recipe: str | None) -> None:
-        assert settings.subgroup
-        self._settings, self._subgroup, self.recipe = settings, settings.subgroup, recipe
-        self._collector, self._alerts = Collector(settings.subgroup), GroupAlerts(recipe)
-        self.learning = GroupLearning(settings, recipe, self._alerts)
+        assert settings.grouping
+        self._settings, self._grouping, self.recipe = settings, settings.grouping, recipe
+        self._size = settings.subgroup.size if settings.subgroup else None
+        self._collector, self._alerts = Collector(settings), GroupAlerts(recipe, self.kind.noun)
+        self.learning = GroupLearning(settings, recipe, self._alerts, self.kind)
         self.last_row = -1
+        self._kept: dict[str, str] = {}  # of the unfinished group's last row
 
     @classmethod
     def restore(cls, settings: LineSettings, stored: Stored) -> Self:
         fields, chart = stored.fields, cls(settings, stored.fields["recipe"])
         learning, rows = chart.learning, Rows.from_stored(stored, "groups", len(settings.variables))
-        learning.recent = split(rows, fields["groups"])
+        learning.recent = split(rows, fields["groups"], fields.get("labels"))
         chart._collector.open = learning.recent.pop() if fields["is_unfinished"] else None
-        chart.last_row = fields["last_row"]
+        chart.last_row, chart._kept = fields["last_row"], fields.get("kept", {})
         chart._alerts.runs = [Run(**run) for run in fields["runs"]]
         if fields["model"]:
             learning.use(ModelRecord.from_stored(Stored(fields["model"], stored.arrays)))
@@ -59,108 +69,143 @@ class GroupChart:
         fields = {
             "recipe": self.recipe,
             "last_row": self.last_row,
-            "groups": [name for name, _ in groups],
+            "groups": [group.name for group in groups],
             "is_unfinished": unfinished is not None,
             "runs": [asdict(run) for run in self._alerts.runs],
             "reason": learning.reason,
             "problem": learning.problem,
             "model": record and record.fields,
+            **labels_to_json(groups),
+            **({"kept": self._kept} if unfinished and self._kept else {}),
         }
         arrays = joined(groups, len(self._settings.variables)).arrays("groups")
         return Stored(fields, arrays | (record.arrays if record else {}))
 
     def take(self, rows: Rows, elapsed: Floats, seconds: Floats, output: BatchOutput) -> None:
-        collector, results = self._collector, output.results
-        assert results.group is not None
-        flags: dict[int, tuple[Contribution, ...]] = {}
-        for index, row in enumerate(rows.numbers.tolist()):
-            name, part = results.group[at := row - results.first_row], rows[index : index + 1]
-            if collector.is_another(name):
-                self.close(row, output)
-            elif (waited := collector.wait_for(part)) > (self._subgroup.close_after or np.inf):
-                self._time_out(row, waited, output)
-            group = collector.add(name, part)
-            results.group[at], results.status[at], self.last_row = group.name, Status.REFERENCE, row
-            if (model := self.learning.model) and self.active:
-                score = model.score(group)
-                results.status[at], results.depth[at] = score.excess > 1, score.depth
-                results.p_value[at], results.threshold[at] = score.p_value, THRESHOLD
-                results.model[at] = self.active.record.number
-                if output.counters.add_scored(np.array([score.p_value]), np.array([score.excess > 1])):
-                    flags[row] = model.explain(group, score)
-            if collector.is_complete:
-                if len(group.rows) == MOST_PARTS and not self._subgroup.size:
-                    self._warn(row, f"is closed at {MOST_PARTS} rows; check `subgroup.column`", output)
-                self.close(row, output)
-        if flags:
-            flagged = rows[np.isin(rows.numbers, list(flags))]
-            results.flags.append(
-                Flags(
-                    self._settings.variables,
-                    lambda numbers, points, values: (flags[row] for row in numbers.tolist()),
-                    flagged.numbers,
-                    flagged.values,
-                    flagged.values,
-                )
-            )
+        results = output.results
+        assert results.group is not None and output.batch is not None
+        labels = Labels.of(self._settings, output.batch, results.first_row, rows.numbers)
+        pieces, self.last_row = self._collector.collect(rows, labels), int(rows.numbers[-1])
+        at = slice(None) if len(rows) == len(results) else rows.numbers - results.first_row
+        names = np.array([piece.group.name for piece in pieces], object)
+        results.group[at] = np.repeat(names, [piece.new for piece in pieces])
+        results.status[at] = Status.REFERENCE
+        while pieces:
+            count = self._until_a_fit(pieces)
+            new = sum(piece.new for piece in pieces[:count])
+            self._take(pieces[:count], rows[:new], output)
+            pieces, rows = pieces[count:], rows[new:]
 
-    def close(self, row: int, output: BatchOutput) -> None:
-        """The open subgroup, if there is one, gets no more parts."""
-        if (group := self._collector.close()) is None:
-            return
-        why: tuple[Contribution, ...] = ()
-        if model := self.learning.model:
-            score = model.score(group)
-            why = model.explain(group, score) if score.excess > 1 else ()
-            self._alerts.follow(group, score.excess, why, row, output)
-        output.results.groups.append((group.name, bool(why)))
-        self.learning.add(group, row, output)
+    def close(self, row: int, output: BatchOutput, waited: float = 0.0) -> None:
+        """The open group, if there is one, gets no more rows."""
+        if group := self._collector.close():
+            self._take(
+                [Piece(group, 0, "waited" if waited else "another", row, waited)], group.rows[:0], output
+            )
 
     def wait(self, seconds: float, usual_silence: float, output: BatchOutput) -> None:
         """No row has come for this long."""
-        if self._collector.open and seconds > (self._subgroup.close_after or max(usual_silence, _LEAST_WAIT)):
-            self._time_out(output.counters.rows, seconds, output)
+        if seconds > (self._grouping.close_after or max(usual_silence, _LEAST_WAIT)):
+            self.close(output.counters.rows, output, seconds)
 
-    def _time_out(self, row: int, seconds: float, output: BatchOutput) -> None:
-        """Where only the next sample's name would have ended it, one of the usual size is no news."""
-        assert self._collector.open
-        size = len(self._collector.open.rows)
-        if self._subgroup.size or not self.learning.recent or size < self._usual_size:
-            waited = f"since no more came for {describe_duration(seconds)} (`subgroup.close_after`)"
-            self._warn(row, f"is closed with {size} part{'s' * (size > 1)}, {waited}", output)
-        self.close(row, output)
-
-    def _warn(self, row: int, what: str, output: BatchOutput) -> None:
-        assert self._collector.open
-        name = self._collector.open.name
-        detail = {"topic": "unfinished_group", "recipe": self.recipe, "group": name}
-        output.event("warning", row, f"sample {name} {what}", detail)
-
-    def fit_groups(self, rows: Rows, names: Texts, output: BatchOutput) -> None:
-        """Phase I from a file's rows, or `DataError`."""
-        groups: list[Group] = collect(self._subgroup, rows.before_the_stream(), names)
+    def fit_groups(self, rows: Rows, batch: Batch, output: BatchOutput) -> None:
+        """Phase I from these rows of a file, or `DataError`."""
+        labels = Labels.of(self._settings, batch, 0, rows.numbers)
+        groups = [each.group for each in Collector(self._settings).collect(rows.before_the_stream(), labels)]
         if len(groups) < LEAST_GROUPS:
-            raise DataError(f"the reference has {len(groups)} subgroups, and needs at least {LEAST_GROUPS}")
+            raise DataError(
+                f"the reference has {len(groups)} {self.kind.kind}, and needs at least {LEAST_GROUPS}"
+            )
         self.learning.begin_baseline(
             groups[: self._settings.reference.groups], "phase_one", output.counters.rows, output
         )
+
+    def _until_a_fit(self, pieces: Sequence[Piece]) -> int:
+        """How many of these the model is sure to stay the same for."""
+        return len(pieces) if self.learning.model else 1
+
+    def _model_for(self, group: Group) -> GroupModel | None:
+        return self.learning.model
+
+    def _take(self, pieces: Sequence[Piece], rows: Rows, output: BatchOutput) -> None:
+        """`rows` are their new ones."""
+        model = self._model_for(pieces[0].group)
+        found, start = model.judge(pieces) if model else None, 0
+        if found and len(rows):
+            self._write(pieces, found, rows, output)
+        for index, piece in enumerate(pieces):
+            if piece.new and self._settings.keep:
+                self._kept = output.results.kept_at(piece.group.last_row)
+            if found:
+                self._watch(piece, found, index, start, output)
+            if piece.end:
+                self._warn_of_its_end(piece, output)
+                self._finish(piece, found.verdicts[index] if found else None, output)
+            start += piece.new
+
+    def _write(self, pieces: Sequence[Piece], found: Judgement, rows: Rows, output: BatchOutput) -> None:
+        assert self.active
+        results, flagged = output.results, found.excess > 1
+        at = slice(None) if len(rows) == len(results) else rows.numbers - results.first_row
+        results.status[at], results.depth[at] = flagged, depth_of(found.excess)
+        results.p_value[at], results.threshold[at] = found.p_values, THRESHOLD
+        results.model[at] = self.active.record.number
+        if not output.counters.add_scored(found.p_values, flagged):
+            return
+        last_rows, flags = [piece.group.last_row for piece in pieces], rows[flagged]
+
+        def explain(numbers: Ints, points: Floats, values: Floats) -> Iterator[Why]:
+            for row in numbers.tolist():
+                index = bisect_left(last_rows, row)
+                yield found.explain(index, int(pieces[index].group.rows.numbers.searchsorted(row)) + 1)
+
+        results.flags.append(
+            Flags(self._settings.variables, explain, flags.numbers, flags.values, flags.values)
+        )
+
+    def _watch(self, piece: Piece, found: Judgement, index: int, start: int, output: BatchOutput) -> None:
+        """The piece's new rows are those from `start` on. A subgroup raises no alert until it is finished."""
+
+    def _finish(self, piece: Piece, verdict: GroupVerdict | None, output: BatchOutput) -> None:
+        if verdict:
+            self._alerts.follow(piece.group, verdict, piece.row, self._kept, output)
+        output.results.groups.append((piece.group.name, bool(verdict and verdict.why)))
+        self._learn(piece, output)
+
+    def _learn(self, piece: Piece, output: BatchOutput) -> None:
+        self.learning.add(piece.group, piece.row, output)
+
+    def _warn_of_its_end(self, piece: Piece, output: BatchOutput) -> None:
+        if piece.end in ("oversized", "waited") and (what := self._what_ended(piece)):
+            detail = {"topic": "unfinished_group", "recipe": self.recipe, "group": piece.group.name}
+            output.event("warning", piece.row, f"{self.kind.noun} {piece.group.name} {what}", detail)
+
+    def _what_ended(self, piece: Piece) -> str | None:
+        """Where only the next sample's name would have ended it, one of the usual size is no news."""
+        size = len(piece.group.rows)
+        if piece.end == "oversized":
+            return f"is closed at {size} rows; check `subgroup.column`"
+        if not self._size and self.learning.recent and size >= self._usual_size:
+            return None
+        waited = f"since no more came for {describe_duration(piece.waited)} (`subgroup.close_after`)"
+        return f"is closed with {size} part{'s' * (size > 1)}, {waited}"
 
     def end_of_data(self, output: BatchOutput) -> None:
         self.close(output.counters.rows, output)
         if not (self.active or self.learning.problem):
             self.learning.problem = (
-                f"it has {len(self.learning.recent)} subgroups and needs {self.learning.size}; give more "
-                f"data, or lower `reference.groups` (to {LEAST_GROUPS} at least)"
+                f"it has {len(self.learning.recent)} {self.kind.kind} and needs {self.learning.size}; give "
+                f"more data, or lower `reference.groups` (to {LEAST_GROUPS} at least)"
             )
 
     def pause(self, row: int, why: str, output: BatchOutput) -> None:
         self._alerts.end(row, why, output)
 
     def adopt(self, alerts: dict[str, Alert]) -> None:
-        """No earlier version had subgroups, so there are none to carry on."""
+        """No earlier version had groups, so there are none to carry on."""
 
     def update_alerts(self, output: BatchOutput) -> None:
-        """They change only when a subgroup ends."""
+        """They change only with a row, or when a group ends."""
 
     def verify_model(self, output: BatchOutput) -> None:
         """The cut-off is the same for every model."""
@@ -184,8 +229,8 @@ class GroupChart:
 
     @property
     def _usual_size(self) -> int:
-        sizes = sorted(len(rows) for _, rows in self.learning.recent)
-        return self._subgroup.size or (sizes[len(sizes) // 2] if sizes else 1)
+        sizes = sorted(len(group.rows) for group in self.learning.recent)
+        return self._size or (sizes[len(sizes) // 2] if sizes else 1)
 
     def expects_a_fit(self, rows: int, elapsed: float) -> bool:
         return not self.active and len(self.learning.recent) + rows >= self.learning.size

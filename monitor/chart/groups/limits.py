@@ -9,9 +9,9 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from monitor.arrays import Floats
+from monitor.arrays import Floats, Ints
+from monitor.compiled import kernel
 
-THRESHOLD = 0.5  # the depth at the limit, for a subgroup of any size
 LOCATION_SHARE = 0.75  # of the promised rate of flags. Scatter has the rest.
 _REFERENCES, _SUBGROUPS = 100, 400  # how many references are resampled, and how many subgroups for each
 _MOST_RESAMPLED = 25  # parts of a subgroup. Larger ones get these limits, which are a little wide for them.
@@ -73,10 +73,6 @@ class Score(NamedTuple):
     def excess(self) -> float:
         return max(self.location, self.scatter)
 
-    @property
-    def depth(self) -> float:
-        return 1 / (1 + self.excess**2)
-
 
 class Limits:
     """`pool` has the parts to resample, about zero. `rate` is the share of good subgroups to flag."""
@@ -97,16 +93,25 @@ class Limits:
             self._resampled.append(Estimate.of(means, sizes, within, bool(estimate.between.any())))
 
     def score(self, parts: Floats) -> Score:
-        size, table = len(parts), self._table(min(len(parts), _MOST_RESAMPLED))
-        with np.errstate(over="ignore", invalid="ignore"):
-            found = np.sqrt(self.estimate.location(parts.mean(axis=0), size)), self.estimate.scatter(parts)
-        count, ratios, p_value = table.shape[1], [0.0, 0.0], 1.0
-        for k, share in enumerate((LOCATION_SHARE, 1 - LOCATION_SHARE) if size > 1 else (1.0,)):
-            distance = float(found[k]) if found[k] < 1e100 else 1e100
-            ratios[k] = distance / max(float(table[k, -int(share * self._rate * count) - 1]), 1e-3)
-            beyond = count - int(table[k].searchsorted(distance))
-            p_value = min(p_value, (beyond + 1) / (count + 1) / share)
-        return Score(ratios[0], ratios[1], p_value)
+        ratios, p_values = self.scores(parts, np.zeros(1, np.int64), np.array([len(parts)]))
+        return Score(float(ratios[0, 0]), float(ratios[1, 0]), float(p_values[0]))
+
+    def scores(self, parts: Floats, starts: Ints, sizes: Ints) -> tuple[Floats, Floats]:
+        """Of the m subgroups at these places: (2, m) as in `Score`, and their p-values."""
+        estimate = map(np.ascontiguousarray, self.estimate)
+        found = _distances(np.ascontiguousarray(parts), starts, sizes, *estimate)
+        found, tabled = np.where(found < 1e100, found, 1e100), np.minimum(sizes, _MOST_RESAMPLED)
+        ratios, p_values = np.zeros(found.shape), np.ones(len(sizes))
+        for size in np.unique(tabled).tolist():
+            own, table = tabled == size, self._table(size)
+            count = table.shape[1]
+            for k, share in enumerate((LOCATION_SHARE, 1 - LOCATION_SHARE) if size > 1 else (1.0,)):
+                ratios[k, own] = found[k, own] / max(
+                    float(table[k, -int(share * self._rate * count) - 1]), 1e-3
+                )
+                beyond = count - table[k].searchsorted(found[k, own])
+                p_values[own] = np.minimum(p_values[own], (beyond + 1) / (count + 1) / share)
+        return ratios, p_values
 
     def _table(self, size: int) -> Floats:
         """(2, n): both distances of good subgroups of this size, in order."""
@@ -128,3 +133,30 @@ class Limits:
         if self.estimate.between.any():
             parts += random.standard_normal((count, 1, len(self._to_levels))) @ self._to_levels
         return parts
+
+
+@kernel()
+def _distances(
+    parts: Floats, starts: Ints, sizes: Ints, centre: Floats, axes: Floats, between: Floats
+) -> Floats:
+    """(2, m): the root of `Estimate.location`, and `Estimate.scatter`, added up alike in any batch."""
+    p = len(centre)
+    turned, found, mean = np.zeros(parts.shape), np.zeros((2, len(starts))), np.zeros(p)
+    for i in range(len(parts)):
+        for j in range(p):
+            for k in range(p):
+                turned[i, k] += (parts[i, j] - centre[j]) * axes[j, k]
+    for group in range(len(starts)):
+        start, size = starts[group], sizes[group]
+        for k in range(p):
+            mean[k] = 0.0
+            for i in range(start, start + size):
+                mean[k] += turned[i, k] / size
+            found[0, group] += mean[k] ** 2 / (between[k] + 1 / size)
+        found[0, group] **= 0.5
+        for i in range(start, start + size):
+            square = 0.0
+            for k in range(p):
+                square += (turned[i, k] - mean[k]) ** 2
+            found[1, group] += (square * size / max(size - 1, 1)) ** 0.5 / size
+    return found

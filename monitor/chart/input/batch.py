@@ -14,6 +14,7 @@ from monitor.arrays import Bools, Floats, Ints, Texts
 _EPOCH = datetime(1970, 1, 1)  # with no zone, which would take as long to write as the rest
 
 TIME_PROBLEMS = ("unreadable", "repeated", "late", "future")
+LAST_STEP = " last step"  # in `Batch.numbers`, 1 where a record's arrays end. No column's name starts so.
 
 
 class Defect(IntEnum):
@@ -44,6 +45,7 @@ class Columns:
     timezone: str = "UTC"
     texts: tuple[str, ...] = ()  # the recipe, and masks by value
     numbers: tuple[str, ...] = ()  # masks by number; may repeat a variable or a text column
+    in_cycles: bool = False  # so a record whose variables are arrays is a row for each of their steps
 
 
 @dataclass(frozen=True)

@@ -100,7 +100,7 @@ def screen(settings: LineSettings, masks: Masks, batch: Batch, first_row: int, t
         nameless = good & (recipes == "")
         skipped["no_recipe"] = int(nameless.sum())
         good, invalid = good & ~nameless, invalid | nameless
-        recipes = recipes[good]
+        recipes = None if settings.cycle and settings.is_pooled else recipes[good]  # they share one chart
     return Screened(
         rows[good],
         timing.elapsed[good],

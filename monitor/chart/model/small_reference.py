@@ -11,7 +11,7 @@ _POOLED_ROWS = 300  # by default. A line with short runs cannot wait long, and t
 def first_rows(settings: LineSettings, size: int) -> int:
     """How many rows a Phase I in the stream waits for, on a line whose refits use `size`."""
     asked = settings.reference.rows
-    if asked is None and settings.is_pooled:
+    if asked is None and settings.pools_rows:
         return max(min(_POOLED_ROWS, size), settings.least_rows)
     return max(asked if asked and asked < settings.rows_needed else size, settings.least_rows)
 
@@ -53,7 +53,7 @@ def in_words(settings: LineSettings, region: RegionSettings, rows: int) -> tuple
 def at_the_start(settings: LineSettings) -> str | None:
     """In words, if the line's file asks for a reference that is too small for its promise."""
     reference, lags = settings.reference, settings.dynamics.lags
-    if settings.subgroup or (reference.rows is None and (reference.path or reference.to)):
+    if settings.grouping or (reference.rows is None and (reference.path or reference.to)):
         return None
     if (rows := first_rows(settings, reference.rows or DEFAULT_REFERENCE_ROWS)) >= settings.rows_needed:
         return None

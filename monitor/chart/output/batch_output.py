@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from monitor.arrays import Floats, Ints, Texts
+from monitor.chart.input.batch import Batch
 from monitor.chart.output.counters import Counters
 from monitor.chart.output.events import Change, Event, EventType
 from monitor.chart.output.results import Results
@@ -17,6 +18,7 @@ class BatchOutput:
     changes: list[Change] = field(default_factory=list)  # the line turns them into alerts, in row order
     is_replay: bool = False  # the rows went through an earlier release, which made no model among them
     recipes: Texts | None = None  # of each row, on a line that has them
+    batch: Batch | None = None  # that the results are of
     unjudged: list[tuple[Ints, Floats | float]] = field(default_factory=list)  # rows, and that share of each
 
     def time_of(self, row: int) -> float | None:

@@ -22,13 +22,27 @@ EventType = Literal[
     "reloaded",
     "warning",
 ]
-Direction = Literal["high", "low", "wider", "stuck", "interpolated", "unreadable", "silent"]
+Direction = Literal[
+    "high",
+    "low",
+    "wider",
+    "stuck",
+    "interpolated",
+    "unreadable",
+    "silent",
+    "smoother",
+    "long",
+    "short",
+    "missing",
+    "unexpected",
+]
 Given = Literal["other_variables", "earlier_rows", "target"]
-FigureName = Literal["mean", "share", "move"]
+FigureName = Literal["mean", "share", "move", "stretch", "length"]
 
 _WORDS: dict[str | None, str] = {
     "interpolated": "runs in a perfectly straight line, as when a historian fills a gap",
     "wider": "varies more than usual",
+    "smoother": "varies less than usual",
     "other_variables": " for the other variables",
     "earlier_rows": " for the rows before",
 }
@@ -49,7 +63,7 @@ class Contribution:
     unit: str | None = None
     expected_low: float | None = None  # as the usual range, but only where conditions have set that
     expected_high: float | None = None
-    at: str | None = None  # those conditions, in words
+    at: str | None = None  # those conditions, in words. For a stretch or a length, the place in its cycle.
     figure: FigureName | None = None  # what `value` and its usual range are of, if not of single readings
     rows: int | None = None  # how many good rows `value` is taken from
     first_row: int | None = None  # of those
@@ -57,7 +71,7 @@ class Contribution:
 
     def __str__(self) -> str:
         text = f"{self.variable} {_WORDS.get(self.direction, f'is {self.direction}')}"
-        text += _WORDS.get(self.given, "")
+        text += _WORDS.get(self.given, "") + f" {self.at}" * bool(self.at and self._is_of_a_cycle)
         if self.value is None:
             return text + self._place
         if self.direction == "stuck":
@@ -77,13 +91,20 @@ class Contribution:
     def _as_amount(self, numbers: list[float]) -> str:
         value, low, _, high = distinctly(*numbers)
         value += self._unit
-        if self.figure:
+        if self._is_of_a_cycle:
+            value = "mean " * (self.figure == "stretch" and self.rows != 1) + value
+        elif self.figure:
             value = f"mean{' move' * (self.figure == 'move')} {value} over {self.rows} rows"
         elif self.direction == "wider":
             value = f"it reached {value}"
         is_expected = self.expected_low is not None or (self.given and self.rows)
         verb = "allowed" if self.given == "target" else "expected" if is_expected else "usually"
-        return f"{value}, {verb} {low if low == high else f'{low} to {high}'}" + f" {self.at}" * bool(self.at)
+        conditions = f" {self.at}" * bool(self.at and not self._is_of_a_cycle)
+        return f"{value}, {verb} {low if low == high else f'{low} to {high}'}{conditions}"
+
+    @property
+    def _is_of_a_cycle(self) -> bool:
+        return self.figure in ("stretch", "length")
 
     @property
     def _unit(self) -> str:
@@ -196,6 +217,8 @@ class Change:
     worsened: bool = False  # the message and the contributions replace those of the open alert
     trend: Trend | None = None
     product: str | None = None  # that is running on a pooled line, whose alerts go on over a changeover
+    restated: bool = False  # as `worsened`, but it is only better known, so nobody is told again
+    kept: dict[str, str] | None = None  # the `keep` columns, if not those of `row`
 
     def order(self) -> tuple[int, str]:
         return self.row, self.kind

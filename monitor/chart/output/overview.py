@@ -117,11 +117,15 @@ class Overview(NamedTuple):
     out_of_spec_by_variable: Mapping[str, int] = {}  # of the variables that have a `spec`
     variables: tuple[str, ...] = ()
     judged_ratio: float = 0.0  # of the values in recent rows that were not masked; 0 in a Phase I
-    flagged_groups: tuple[str, ...] | None = None  # the latest, on a line that has subgroups
+    flagged_groups: tuple[str, ...] | None = None  # the latest, on a line that has subgroups or cycles
+    cycles: tuple[int, int] | None = None  # how many have been judged, and flagged, on a line that has them
     working_hours: WorkingHours | None = None
 
     def summary(self) -> dict[str, Any]:
         """The object that `--json` prints and `/api/lines` lists."""
+        groups: dict[str, Any] = dict(zip(("cycles", "flagged_cycles"), self.cycles or (), strict=False))
+        if self.flagged_groups is not None:
+            groups["flagged_groups"] = list(self.flagged_groups)
         return {
             "line": self.line,
             "state": self.state,
@@ -133,7 +137,7 @@ class Overview(NamedTuple):
             "models": self.models,
             "alerts": [episode.to_json() for episode in self.episodes],
             "warnings": list(self.warnings),
-        } | ({} if self.flagged_groups is None else {"flagged_groups": list(self.flagged_groups)})
+        } | groups
 
 
 def describe_skipped(skipped: Mapping[str, int]) -> str:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from enum import IntEnum
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
 
@@ -53,7 +53,15 @@ class Flags:
             }
             if signs := censored.get(row - results.first_row):
                 detail["censored"] = signs
+            if results.group is not None:
+                detail["group"] = results.group[row - results.first_row]
             yield Event("flag", row, time if time == time else None, describe(why), detail)
+
+
+class JudgedCycle(NamedTuple):
+    is_flagged: bool
+    depth: float
+    draw: Callable[[], dict[str, Any]]  # its verdict, its curves and their envelope, as JSON
 
 
 @dataclass(frozen=True)
@@ -80,9 +88,10 @@ class Results:
     unfamiliar: Bools | None = None  # (n, c) had no value, or one that the line has not met
     expected: Floats | None = None  # (n, 3, p) the median, low and high for the row's conditions, or NaN
     kept: Mapping[str, Texts] = field(default_factory=dict)  # (n,) each
-    group: Texts | None = None  # (n,) the name of each row's subgroup, on a line that has them
+    group: Texts | None = None  # (n,) the name of each row's subgroup or cycle, on a line that has them
     mode: Texts | None = None  # (n,) on a line that has modes; "" for a row that is in none
     groups: list[tuple[str, bool]] = field(default_factory=list)  # those that ended, and whether flagged
+    cycles: list[JudgedCycle] = field(default_factory=list)
 
     @classmethod
     def blank(cls, first_row: int, times: Floats, **others: Any) -> Self:

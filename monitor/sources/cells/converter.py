@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from monitor.arrays import Floats, Ints
+from monitor.arrays import Floats, Ints, Texts
 from monitor.chart.input.batch import ABOVE, BELOW, Batch, Columns, Defect
 from monitor.sources.cells.numbers import Numbers
 from monitor.sources.cells.settings import CellSettings
@@ -40,6 +40,10 @@ def past_limits(values: Floats, marks: Ints) -> Floats:
 def column_names(columns: Columns) -> tuple[str, ...]:
     """Every column that a line reads, once: first those that are read as numbers."""
     return tuple(dict.fromkeys((*columns.variables, *columns.numbers, *columns.time, *columns.texts)))
+
+
+def texts_of(cells: Iterable[Any]) -> Texts:
+    return np.array(list(map(as_text, cells)), dtype=np.str_)
 
 
 def number_in_doubt(column: str, text: str) -> str:
@@ -84,18 +88,18 @@ class Converter:
         times = None
         if self.time_columns:
             times = self.times.read(self.times.texts([cells[index] for index in self.time_columns]))
-        return self.assemble(table, defects, times, cells.__getitem__)
+        return self.assemble(table, defects, times, lambda column: texts_of(cells[column]))
 
     def assemble(
-        self, table: Floats, defects: Ints, times: Floats | None, cells: Callable[[int], Iterable[Any]]
+        self, table: Floats, defects: Ints, times: Floats | None, texts: Callable[[int], Texts]
     ) -> Batch:
-        """From numbers and times that have been read. `cells` is asked for the columns of text."""
+        """From numbers and times that have been read. `texts` is asked for the columns of text."""
         columns, count, place = self.columns, len(self.columns.variables), self.names.index
         return Batch.marked(
             np.ascontiguousarray(table[:count].T),
             np.ascontiguousarray(defects[:count].T),
             np.full(table.shape[1], np.nan) if times is None else times,
-            {name: np.array(list(map(as_text, cells(place(name)))), dtype=np.str_) for name in columns.texts},
+            {name: texts(place(name)) for name in columns.texts},
             {name: past_limits(table[place(name)], defects[place(name)]) for name in columns.numbers},
         )
 

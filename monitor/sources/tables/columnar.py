@@ -10,9 +10,9 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from monitor.arrays import Bools, Floats, Ints
+from monitor.arrays import Bools, Floats, Ints, Texts
 from monitor.chart.input.batch import Batch, Defect
-from monitor.sources.cells.converter import Converter, as_text
+from monitor.sources.cells.converter import Converter, as_text, texts_of
 from monitor.sources.cells.numbers import Numbers
 from monitor.sources.cells.shapes import APART, LONGEST
 from monitor.sources.cells.times import Times
@@ -56,6 +56,13 @@ class ArrowBlock(Block):
     def texts(self, column: int, rows: Ints) -> list[str]:
         return list(map(as_text, cells_of(_take(self.columns[column], rows))))
 
+    def text_column(self, column: int) -> Texts:
+        """With Python for each different value, since a cycle's name stays for many rows."""
+        if pa.types.is_nested(self.columns[column].type):
+            return texts_of(self.cells(column))
+        codes, texts = self.coded(column)
+        return np.array(texts, np.str_)[codes]
+
     def numbers(self, column: int, rows: Ints, numbers: Numbers, place: int) -> tuple[Floats, Ints]:
         values, defects = _numbers([_take(self.columns[column], rows)], numbers, place)
         return values[0], defects[0]
@@ -63,7 +70,7 @@ class ArrowBlock(Block):
     def batch(self, converter: Converter) -> Batch:
         table, defects = _numbers(self.columns[: len(converter.numbers.names)], converter.numbers)
         times = self.times(converter.times, converter.time_columns) if converter.time_columns else None
-        return converter.assemble(table, defects, times, self.cells)
+        return converter.assemble(table, defects, times, self.text_column)
 
 
 def _take(array: Any, rows: Ints) -> Any:

@@ -1,0 +1,1 @@
+"""Batches and cycles: groups whose rows are the steps of a curve."""

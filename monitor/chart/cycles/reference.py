@@ -1,0 +1,88 @@
+"""A reference's cycles as curves, and which of them are too far from the rest to learn from."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+
+from monitor.arrays import Bools, Floats, Ints
+from monitor.chart.groups.collector import Group
+from monitor.depth.curve_features import GAUGE_NOISE, LEAST_ROUGHNESS, least_length_sigma
+from monitor.depth.resampling import Curves, Grid
+from monitor.errors import DataError
+
+LEAST_OF_A_PRODUCT = 3  # cycles, before it has a centre
+_MOST_PHASES = 50
+_GROSS = 8.0  # σ, measured by the nearest four fifths of the cycles
+_MOST_GROSS = 0.2  # of the cycles. More than that are how the process runs.
+_STRETCHES = 10
+
+
+class Names:
+    """Numbers the phases and the products of some cycles, in the order in which they first came."""
+
+    def __init__(self, groups: Sequence[Group]) -> None:
+        phases = dict.fromkeys(name for group in groups for name, _ in group.phases) or {"": None}
+        if len(phases) > _MOST_PHASES:
+            raise DataError(
+                f"the cycles have {len(phases)} phases, and may have {_MOST_PHASES}; check `cycle.phase`"
+            )
+        self.phases = {name: k for k, name in enumerate(phases)}
+        self.products = {name: k for k, name in enumerate(dict.fromkeys(group.product for group in groups))}
+
+    def curves(self, groups: Sequence[Group]) -> Curves:
+        runs = [run for group in groups for run in group.phases or [("", len(group.rows))]]
+        numbers = np.array([self.phases.get(name, len(self.phases)) for name, _ in runs])
+        return Curves.of([group.rows.values for group in groups], np.repeat(numbers, [n for _, n in runs]))
+
+    def product_numbers(self, groups: Sequence[Group]) -> Ints:
+        return np.array([self.products[group.product] for group in groups])
+
+
+def of_known_products(groups: Sequence[Group]) -> list[Group]:
+    """Product by product."""
+    counts = Counter(group.product for group in groups)
+    known = [group for group in groups if counts[group.product] >= LEAST_OF_A_PRODUCT]
+    return sorted(known, key=lambda group: group.product)
+
+
+def with_rare_phases(groups: Sequence[Group], rate: float) -> Bools:
+    """Those that have other phases than their product's usual ones, if such are few enough to be flagged."""
+    patterns = [(group.product, frozenset(name for name, _ in group.phases)) for group in groups]
+    counts = Counter(patterns)
+    usual = {product: (product, phases) for (product, phases), _ in reversed(counts.most_common())}
+    odd = np.array([pattern != usual[pattern[0]] for pattern in patterns])
+    return odd if odd.sum() <= max(rate / 2 * len(groups), 1) else np.zeros(len(groups), bool)
+
+
+def gross(groups: Sequence[Group]) -> Bools:
+    """Those that would blind the limits, such as one that was joined in the middle."""
+    names = Names(groups)
+    curves, products = names.curves(groups), names.product_numbers(groups)
+    profiles, noise = Grid.fit(curves).profiles(curves), GAUGE_NOISE * curves.resolution()
+    stretches = np.array_split(profiles.levels, min(_STRETCHES, profiles.levels.shape[1]), axis=1)
+    measures: list[tuple[Floats, Floats | float]] = [
+        (profiles.lengths, least_length_sigma(np.median(profiles.lengths, axis=0))),
+        (np.log(profiles.roughness + noise), 3 * LEAST_ROUGHNESS),
+        *((stretch.mean(axis=1), noise) for stretch in stretches),
+    ]
+    furthest = np.max([_robust_distance(own, products, least) for own, least in measures], axis=0)
+    return np.asarray(furthest > max(_GROSS, np.quantile(furthest, 1 - _MOST_GROSS)))
+
+
+def _robust_distance(measures: Floats, products: Ints, least: Floats | float) -> Floats:
+    """For each cycle, the most σ by which one of its (n, k) measures is from its product's median."""
+    away = np.empty(measures.shape)
+    for product in np.unique(products):
+        away[products == product] = np.abs(
+            measures[products == product] - _quantile(measures[products == product], 0.5)
+        )
+    sigma = np.maximum(_quantile(away, 1 - _MOST_GROSS) / 1.28, least)
+    sigma[np.isnan(away).mean(axis=0) > 0.5] = np.nan
+    return np.asarray(np.nan_to_num(away / sigma).max(axis=1))
+
+
+def _quantile(table: Floats, share: float) -> Floats:
+    """One of each column's own values. NaN, with no warning, if it has none."""
+    known = (~np.isnan(table)).sum(axis=0)
+    return np.asarray(np.sort(table, axis=0)[(known * share).astype(int), np.arange(len(known))])
