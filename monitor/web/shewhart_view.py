@@ -24,10 +24,12 @@ def shewhart_view(
 
     It begins before `rows`, so that their first subgroup is whole, and a run that leads into them counts.
     """
-    recipe = recipe if settings.recipe else None
     lead = min(LONGEST_RULE * full_size(settings), _MOST_ROWS // 5)
     selection = Selection(first_row=max(rows.start - lead, rows.stop - _MOST_ROWS, 0), end_row=rows.stop)
-    if (parts := kept_parts(store, settings, selection, Choice()).get(recipe)) is None:
+    by_recipe = kept_parts(store, settings, selection, Choice())
+    if recipe is None and by_recipe:  # a pooled model is of no one recipe, so take the one that ran last
+        recipe = max(by_recipe, key=lambda name: by_recipe[name].numbers[-1])
+    if (parts := by_recipe.get(recipe)) is None:
         return None
     chosen = next((each.chosen for each in overview.recipes if each.name == recipe), None)
     reference = baseline_parts(store, settings, chosen)
@@ -37,6 +39,7 @@ def shewhart_view(
     j, is_grouped = list(measurements(settings)).index(variable), parts.groups is not None
     rules = broken(usual.scores(points)[:, [j]], settings.alerts.run_rules or [1])[:, 0]
     return {
+        "recipe": recipe,
         "baseline": chosen,
         "first_row": parts.numbers[parts.starts].tolist(),
         "last_row": parts.numbers[np.r_[parts.starts[1:], len(parts)] - 1].tolist(),

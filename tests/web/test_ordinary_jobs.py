@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 import signal
 import sys
 
@@ -13,7 +14,7 @@ from playwright.sync_api import expect
 from monitor.outputs.status import LineStatus
 from monitor.service.runner import Runner
 from tests.plant import HEADER, Client, append, rows, serving, write_line
-from tests.web.chromium import browser, button, page, too_wide, trace  # noqa: F401
+from tests.web.chromium import browser, button, page, place_of, too_wide, trace  # noqa: F401
 
 pytestmark = pytest.mark.slow
 
@@ -120,6 +121,19 @@ def test_from_and_to_are_those_of_the_figures_and_keep_what_is_typed(page, tmp_p
         page.go_back()
         expect(page.locator(".page .page .tile strong").last).to_have_text("60")
         expect(field(page, "To")).to_have_value("2025-03-01T15:01")
+
+        page.goto(f"{client.url}/#/lines/press/history?from=2025-03-01T15:00&to=2025-03-01T15:05")
+        expect(page.locator(".rows h2")).to_have_text("Rows 300")
+        field(page, "To").fill("2025-03-01T15:06")
+        page.keyboard.press("Enter")
+        expect(page.locator(".rows h2")).to_have_text("Rows 360")
+        start = until(lambda: trace(page, "depth", "cut-off"))["x"][0]
+        page.mouse.move(*place_of(page, start + 90, 0.5))
+        page.mouse.down()
+        page.mouse.move(*place_of(page, start + 210, 0.5), steps=3)
+        page.mouse.up()
+        expect(field(page, "From")).to_have_value(re.compile("T15:01"))
+        expect(field(page, "To")).to_have_value(re.compile("T15:03"))
 
         page.goto(f"{client.url}/#/lines/press/summary?from=2025-03-01")
         expect(page.locator(".page .page .tile strong").last).to_have_text("400")
@@ -256,6 +270,21 @@ def test_demo_starts_its_clocks_and_its_page_only_once_its_code_is_compiled(page
     page.goto(f"http://{address}/#/lines/moulding-press")
     until(lambda: trace(page, "depth", "cut-off"))
     expect(page.locator("main")).not_to_contain_text("Waiting for the first row")
+
+
+@pytest.mark.parametrize("recipe", ["product", "{column: product, pooled: true}"])
+def test_shewhart_charts_follow_new_rows_and_leave_out_other_recipes(page, tmp_path, until, recipe):
+    products = np.repeat(list("ABA"), [250, 50, 40])
+    lines = [f"{row},{own}\n" for row, own in zip(rows(0, 340).splitlines(), products, strict=True)]
+    (tmp_path / "press.csv").write_text("time,weight,pressure,product\n" + "".join(lines[:320]))
+    write_line(tmp_path, recipe=recipe, follow=True, alerts=NEVER_SILENT)
+    with serving(tmp_path) as client:
+        until(lambda: client.line()["rows"] == 320)
+        page.goto(f"{client.url}/#/lines/press")
+        page.get_by_label("Variable of the Shewhart charts").select_option("weight")
+        expect(page.locator(".shewhart-charts h2")).to_have_text("I–MR chart recipe A")
+        append(tmp_path / "press.csv", "".join(lines[320:]))
+        until(lambda: trace(page, "shewhart-charts", "I")["x"][-42:] == [249, None, *range(300, 340)])
 
 
 def test_after_a_rebaseline_the_band_and_the_region_are_those_of_the_new_level(page, tmp_path, until):

@@ -3,9 +3,9 @@ import { alertAddress } from "./address.js";
 import { h, notice } from "./dom.js";
 import { acknowledge } from "./handling.js";
 import {
-  called,
   acknowledgedBy,
   authorOf,
+  called,
   clockTime,
   findingOf,
   keptText,

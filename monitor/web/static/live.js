@@ -8,7 +8,7 @@ import { loadPlotly } from "./plotly-loader.js";
 import { regionFetcher } from "./region-fetcher.js";
 import { shewhartPanel } from "./shewhart.js";
 import { withStoredFlags } from "./stored-flags.js";
-import { alertTable, eventTable, modeTable, modelTable, recipeTable } from "./tables.js";
+import { alertTable, eventTable, modelTable, modeTable, recipeTable } from "./tables.js";
 import { wearPanel } from "./wear.js";
 
 export function liveScreen(line, rollBack) {

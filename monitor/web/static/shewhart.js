@@ -30,7 +30,7 @@ export function shewhartPanel(path, actions) {
     const leading = [...state.leading, ...inAlert].find((name) => names.includes(name)) ?? names[0];
     const variable = picked ?? (isWanted ? leading : "");
     offer(select, [["", "None"], ...names.map((name) => [name, name])], variable);
-    const recipe = state.region?.recipe ?? view.status.current?.name;
+    const recipe = view.settings.recipe_column && (state.region?.recipe ?? view.status.current?.name);
     const subject = JSON.stringify([variable, recipe]);
     const rows = {
       first_row: Math.max(Math.floor(state.range[0]), 0),
@@ -42,7 +42,7 @@ export function shewhartPanel(path, actions) {
     fill(
       title,
       found ? `${found.charts.map(titleOf).join("–")} chart` : "Shewhart charts",
-      found && recipe != null && h("small", ` recipe ${recipe}`),
+      found?.recipe != null && h("small", ` recipe ${found.recipe}`),
     );
     fill(note, variable && (problem ?? noteOn(found, view.settings)));
     if (!found) return;
