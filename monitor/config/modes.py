@@ -5,17 +5,19 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from monitor.arrays import Floats, Ints
+from monitor.chart.input.batch import Batch
 from monitor.chart.modes.clustering import MOST_MODES
 from monitor.chart.modes.known import KnownModes, Visits
 from monitor.chart.modes.tracking import UNKNOWN
 from monitor.chart.settings import LineSettings
-from monitor.config.learning import MOST_ROWS, Learning, choose_learning
+from monitor.config.learning import ACCEPT_AFTER, LAGS_WITH_MODES, MOST_ROWS, Learning, choose_learning
 from monitor.config.yaml_text import comment
 
 _SHARES = 0.5, 0.8, 1.0  # of the history: the reference is the first of these that holds the modes
 _CLEAR = 4.0  # times the sum of two modes' σ, which is 8σ between equal ones
 _RETURNS = 2  # to a mode that has been left. Without them, the levels may be ones that a process wandered to.
-_MOST_UNKNOWN, _MOST_PASSING = 0.01, 0.2  # of the rows
+_MOST_UNKNOWN, _MOST_PASSING = 0.05, 0.2  # of the rows. The first leaves room for a fault in the history.
+_MOST_IN_ALERT = 0.1  # of the rows after the reference, in a trial
 _LEAST_STAY = 10  # rows, on average. A shorter one leaves no room for lags, and may be a burst of outliers.
 _LEAST_MIXED = 0.1  # of the rows, in each mode, where modes change with nearly every row
 _ENOUGH_ROWS = 500  # of each mode, from which the reference need not be longer
@@ -59,6 +61,20 @@ def _are_modes(labels: Ints, count: int) -> bool:
     return bool(recur and (stays.min() >= _LEAST_STAY or rows.min() >= _LEAST_MIXED * len(labels)))
 
 
+def _is_noisy(rows: Floats, names: list[str], reference: int) -> bool:
+    """Where the levels wander, each mode can raise an alert of its own for one move. So it is tried."""
+    from monitor.chart.line import Line  # which is slow to import
+
+    reference = min(reference, int(_SHARES[1] * len(rows)))
+    keys = {"variables": names, "modes": "auto", "reference": {"rows": reference}}
+    keys |= {"dynamics": {"lags": LAGS_WITH_MODES}, "alerts": {"accept_after": ACCEPT_AFTER}}
+    line, in_alert = Line(LineSettings.model_validate(keys)), np.zeros(len(rows), bool)
+    line.process(Batch.of(rows))
+    for episode in line.overview().episodes:
+        in_alert[episode.start_row : episode.end_row] = True
+    return bool(in_alert[reference:].mean() > _MOST_IN_ALERT)
+
+
 def _suggestion(
     rows: Floats, names: list[str], reference: int, known: KnownModes, labels: Ints
 ) -> Modes | None:
@@ -68,6 +84,8 @@ def _suggestion(
     if learning.lagged and len(Visits.of(labels).labels) > len(labels) / _LEAST_STAY:
         return None
     settings = LineSettings.model_validate({"variables": names})
+    if learning.wanders_early and _is_noisy(rows, names, reference):
+        return None
     marks = "; ".join(known.describe(cluster.centre, settings) for cluster in known.clusters)
     advice = (
         f"The history switches between {len(known.numbers)} operating modes: {marks}. Each gets its own "

@@ -31,6 +31,14 @@ def test_lags_are_chosen_by_the_rows_within_the_modes():
     assert modes_in(in_modes(plan, steady(3000, 4, correlation=0.7)), list(NAMES)).learning.lagged
 
 
+def test_modes_that_would_keep_a_wandering_machine_in_alert_are_not_written():
+    plan, noise = mode_plan(np.random.default_rng(0), 5000, (30, 80)), steady(5000, 4)
+    noise[:, 2] += 2 * np.sin(np.arange(5000) / 100)
+    assert modes_in(in_modes(plan, noise), list(NAMES)).learning.wanders_early
+    noise[4200:, 2] += 8
+    assert modes_in(in_modes(plan, noise), list(NAMES)) is None
+
+
 def with_step(random, rows):
     values = random.normal(size=(3000, 4))
     values[rows] += 20
