@@ -8,5 +8,15 @@ part cannot run. Use a quiet machine.
 To add a part, write a module here whose `measure(runs)` yields `Ratio`s, and name it in `PARTS`.
 """
 
-PARTS = ("exact_depth", "default_depth", "backtest", "long_form", "run_once", "mqtt", "scaling", "many_lines")
+PARTS = (
+    "exact_depth",
+    "default_depth",
+    "backtest",
+    "wide_line",
+    "long_form",
+    "run_once",
+    "mqtt",
+    "scaling",
+    "many_lines",
+)
 ON_REQUEST = ("whole_plant",)  # 5,000 lines, which take long and need several gigabytes

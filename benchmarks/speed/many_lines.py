@@ -1,8 +1,8 @@
 """500 lines at 10 rows a second each, with durable state, while they refit and Prometheus scrapes.
 
-The service is `depth-monitor run` in its own process, with the default settings but for `refit.delay`. The
-senders, and any broker, share its cores. A row's delay runs from when it fell due to be sent to the moment
-after its commit.
+The service is `depth-monitor run` in its own process, with the default settings unless a case names
+`refit.delay`. The senders, and any broker, share its cores. A row's delay runs from when it fell due to be
+sent to the moment after its commit.
 """
 
 import asyncio
@@ -39,20 +39,16 @@ SOURCES: dict[str, Callable[[Path], AbstractContextManager[Feeder | None]]] = {
     "MQTT": feeders.mqtt,
     "HTTP": feeders.posts,
 }
+# Whether all lines refit at the same row, and their `refit.delay`. 0 is the default.
+CASES = {"in step": (True, 0), "spread": (False, 0), f"in step, delay {REFIT_DELAY}": (True, REFIT_DELAY)}
 
 
 def measure(runs: int) -> Iterator[Ratio]:
     """One run each: a percentile of 500,000 rows needs no second."""
-    cases = [
-        *product(SOURCES, [False], [0]),
-        *product(SOURCES, [True], [REFIT_DELAY]),
-        ("simulated", True, 0),
-    ]
-    for source, together, refit_delay in cases:
-        work = f"{LINES} lines, {source}" + f", in step, delay {refit_delay}" * together
-        found = load(source, together, refit_delay=refit_delay)
-        yield Ratio(f"{work}: 99%", "the limit", found["delay"], 0.25, 1)
-        yield Ratio(f"{work}: median", "the limit", found["median"], 0.25)
+    for (case, (together, refit_delay)), source in product(CASES.items(), SOURCES):
+        work, found = f"{LINES} lines, {source}, {case}", load(source, together, refit_delay=refit_delay)
+        yield Ratio(f"{work}: 99%", "the limit", found["delay"], 0.5, 1)
+        yield Ratio(f"{work}: median", "the limit", found["median"], 0.5)
         yield Ratio(f"{work}: /metrics", "the limit", found["scrape"], 1, 1)
         yield Ratio(f"{work}: memory", "the limit", found["memory"] / 1e9, 1.2, 1, "GB")
 

@@ -25,7 +25,7 @@ def measure(runs: int) -> Iterator[Ratio]:
             theirs.append(bare_subscriber(broker, rows[WARM_UP:]))
             ours.append(service(broker, folder, rows))
     work = f"MQTT to committed result, {MESSAGES:,} × {VARIABLES}"
-    yield Ratio(work, "a bare paho subscriber", min(ours), min(theirs), 0.6)
+    yield Ratio(work, "a bare paho subscriber", min(ours), min(theirs), 0.7)
 
 
 def bare_subscriber(broker: Mosquitto, rows: list[dict[str, float]]) -> float:

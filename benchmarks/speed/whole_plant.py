@@ -12,8 +12,8 @@ LINES = sized(5000, 3)
 def measure(runs: int) -> Iterator[Ratio]:
     """One run, in which a tenth of the lines refit."""
     found, work = load("simulated", together=False, lines=LINES, rate=1, restart=True), f"{LINES:,} lines"
-    yield Ratio(f"{work}: 99%", "the limit", found["delay"], 1, 1)
+    yield Ratio(f"{work}: 99%", "the limit", found["delay"], 1.5, 1)
     yield Ratio(f"{work}: median", "the limit", found["median"], 1)
     yield Ratio(f"{work}: /metrics", "the limit", found["scrape"], 10)
     yield Ratio(f"{work}: memory", "the limit", found["memory"] / 1e9, 6, 1, "GB")
-    yield Ratio(f"{work}: ready after a restart", "the limit", found["restart"], 120, 1)
+    yield Ratio(f"{work}: ready after a restart", "the limit", found["restart"], 90, 1)

@@ -14,6 +14,7 @@ _TAIL = 0.025
 _FAR_TAIL = 0.005
 DIRECTIONS = 512
 _LEFT_OUT_GROUPS = 100
+_MOST_PROJECTIONS = 4_000_000  # in memory at once
 _FEW = 256  # points
 # n times the sampling variance of log(97.5% quantile − median) on normal data
 _SCALE_NOISE = 2.15
@@ -39,14 +40,16 @@ class ProjectionDepth:
         directions = _directions(whiten.matrix)
         single = directions.astype(np.float32)
         whitened = whiten(reference).astype(np.float32)
-        chunks = np.array_split(single.T, 1 + len(reference) * single.shape[1] // 4_000_000)
+        at_once = max(_MOST_PROJECTIONS // len(reference), 1)
+        chunks = [single.T[first : first + at_once] for first in range(0, single.shape[1], at_once)]
         far_low, low, median, high, far_high = np.hstack([_quantiles(chunk @ whitened.T) for chunk in chunks])
 
         scales = _shrink(np.maximum([high - median, median - low], 0.05), len(reference))
         # Rare spikes in one variable would otherwise set the cut-off, and blind the region to the others.
         scales = np.maximum(scales, np.array([far_high - median, median - far_low]) / 2)
         # A coarse gauge's scale can be 0; one step of it is never unusual.
-        scales = np.maximum(scales, np.abs(whiten.step[:, None] * whiten.matrix @ directions).max(0))
+        if whiten.step.any():
+            scales = np.maximum(scales, np.abs(whiten.step[:, None] * whiten.matrix @ directions).max(0))
         self._fitted = (
             whiten.centre,
             whiten.matrix,

@@ -6,7 +6,7 @@ from monitor.arrays import Floats, Ints
 from monitor.compiled import kernel
 
 _BINS = 256
-_REACH = 4.0  # the bins span ± this; other values are slower to select from, but as exact
+_REACH = 3.0  # the bins span ± this; other values are slower to select from, but as exact
 
 
 @kernel()
@@ -17,30 +17,31 @@ def order_statistics(rows: Floats, ranks: Ints) -> Floats:
     """
     # Unsigned indices spare numba its check for negative ones.
     found, index, n = np.empty((len(rows), len(ranks)), np.float32), np.uint64, rows.shape[1]
-    bins, earlier, members = np.empty(n, np.uint32), np.empty(n, np.uint32), np.empty(n, np.float32)
-    tallies, latest = np.empty(_BINS, np.uint32), np.zeros(_BINS, np.uint32)
+    bins, earlier, members = np.empty(n, np.uint32), np.empty(n, np.uint64), np.empty(n, np.float32)
+    # For each bin, one number, since writing is what takes the time: its latest value's place, and its count.
+    lists, half, one = np.empty(_BINS, np.uint64), index(32), index(1)
     per_unit, middle, top = np.float32(_BINS / 2 / _REACH), np.float32(_BINS / 2), np.float32(_BINS - 1)
     for r in range(len(rows)):
         row = rows[r]
         for i in range(n):
             bins[i] = np.int32(min(max(row[i] * per_unit + middle, np.float32(0)), top))
         for b in range(_BINS):
-            tallies[b] = 0
+            lists[b] = 0
         for i in range(n):
             own = bins[i]
-            tallies[own] += 1
-            earlier[i], latest[own] = latest[own], i
+            earlier[i] = before = lists[own]
+            lists[own] = index(i) << half | np.uint32(before + one)
 
         b, below, sorted_bin = 0, 0, -1
         for k in range(len(ranks)):
-            while below + tallies[index(b)] <= ranks[k]:
-                below += tallies[index(b)]
+            while below + np.uint32(lists[index(b)]) <= ranks[k]:
+                below += int(np.uint32(lists[index(b)]))
                 b += 1
             if b != sorted_bin:
-                sorted_bin, at = b, latest[b]
-                for i in range(tallies[b]):
-                    members[i], at = row[at], earlier[at]
-                _sort(members[: tallies[b]])
+                sorted_bin, count, link = b, np.uint32(lists[b]), lists[b]
+                for i in range(count):
+                    members[i], link = row[link >> half], earlier[link >> half]
+                _sort(members[:count])
             found[r, k] = members[ranks[k] - below]
     return found
 

@@ -57,5 +57,8 @@ def _with_ties_kept(
 
 
 def _repeated(values: NDArray[Any]) -> Bools:
-    _, place, counts = np.unique(values, return_inverse=True, return_counts=True)
-    return counts[place] > 1
+    ordered = np.sort(values)
+    repeats = ordered[1:][ordered[1:] == ordered[:-1]]
+    if not len(repeats):
+        return np.zeros(len(values), bool)
+    return np.asarray(repeats[repeats[:-1].searchsorted(values)] == values)

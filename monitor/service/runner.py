@@ -237,9 +237,9 @@ class Runner:
         if self._replica.shares(self.line_file):
             yield Work.WAIT
             recovered = self._turn.ledger.recover()
-            yield Work.BACKGROUND
+            yield Work.START
             return recovered
-        yield Work.BACKGROUND
+        yield Work.START
         return None if self.stopping else self._turn.ledger.recover()
 
     def _recall(self, end_row: int) -> None:
@@ -262,7 +262,7 @@ class Runner:
                 checked = now
                 if (silence := pipeline.line.silence(now - last_row, time.time())).events or silence.groups:
                     yield from pipeline.commit(silence)
-            yield 0.0 if len(batch) else self.scheduler.pause(now - last_row)
+            yield self.scheduler.pause_after_rows() if len(batch) else self.scheduler.pause(now - last_row)
             self._require_turn()
             yield from self._obey(pipeline)
             if self.stopping:

@@ -34,12 +34,15 @@ _SHORT_FITS, _SHORT_SECONDS = 6, 0.5  # of each kind at once. One that lasts lon
 _MOST_FITS = 16  # of each kind. OpenBLAS ends the process once a few hundred threads are inside it.
 _MOST_WAITS = 512
 _POLL_SECONDS_A_LINE, _SHORTEST_POLL, _LONGEST_POLL = 0.0002, 0.01, 0.25
+# While fits queue. It is about twice what a batch takes, and the longest is less than lines get to stop in.
+_SLOW_POLL_SECONDS_A_LINE, _LONGEST_SLOW_POLL = 0.0006, 3.0
 
 
 class Work(Enum):
     WAIT = auto()  # for the network or a disk, on a thread outside the main loop
     FIT = auto()  # computing that rows are waiting for
     BACKGROUND = auto()  # computing that no row is waiting for yet
+    START = auto()  # reading a line's state, and fitting its models again
 
 
 T = TypeVar("T")
@@ -71,7 +74,7 @@ class Scheduler:
         self._continuing: list[Job] = []
         self._writes: list[tuple[_Task, Write]] = []
         self._sleeping: list[tuple[float, int, _Task]] = []  # a heap, by when each is due
-        self._queued: dict[Work, deque[_Task]] = {Work.FIT: deque(), Work.BACKGROUND: deque()}
+        self._queued: dict[Work, deque[_Task]] = {work: deque() for work in Work if work is not Work.WAIT}
         self._computing: dict[_Task, tuple[Work, float]] = {}  # and when each began
         self._waits, self._processes = ThreadPoolExecutor(_MOST_WAITS, "wait"), FitProcesses()
         self._loop = MainLoop(self._next_jobs, self._continue, _keep_aside)
@@ -98,10 +101,22 @@ class Scheduler:
 
     def pause(self, quiet_seconds: float) -> float:
         """How long a line that has been idle for so long sleeps before it looks for rows again."""
+        if held_back := self.pause_after_rows():
+            return held_back
         longest = min(max(len(self._lines) * _POLL_SECONDS_A_LINE, _SHORTEST_POLL), _LONGEST_POLL)
         if quiet_seconds < _SHORTEST_POLL:  # a sender that waits for each answer comes back at once
             return max(quiet_seconds, 0.0005)
         return longest - time.monotonic() % longest  # idle lines wake together, and so share a transaction
+
+    def pause_after_rows(self) -> float:
+        """No time, unless many lines wait for a fit or to start.
+
+        The others then take their rows in fewer batches, which leaves the processor to those.
+        """
+        if len(self._queued[Work.FIT]) + len(self._queued[Work.START]) <= GROUP_LINES or self.stopping:
+            return 0.0
+        seconds = min(len(self._lines) * _SLOW_POLL_SECONDS_A_LINE, _LONGEST_SLOW_POLL)
+        return seconds - time.monotonic() % seconds
 
     def stop(self, seconds: float) -> None:
         """A line that has not ended after so long is left where it is, and gets no further step."""

@@ -21,6 +21,7 @@ from monitor.service.recovery import resume
 from monitor.store.encoding import to_bytes
 from monitor.store.handling import NOBODY
 from monitor.store.ledger import StoreLedger
+from monitor.store.store import Store
 from tests.service.hand import DATA
 
 
@@ -247,3 +248,25 @@ def test_fit_process_that_has_died_is_replaced_unless_the_code_has_changed(monke
         os.kill(second, signal.SIGKILL)
         assert [processes.run(os.getpid) for _ in range(3)] == [os.getpid()] * 3
     assert caplog.text.count("has been upgraded") == 1
+
+
+@pytest.mark.parametrize("work", [scheduler.Work.FIT, scheduler.Work.START])
+def test_lines_look_for_rows_less_often_only_while_many_fits_queue(work, monkeypatch, until):
+    monkeypatch.setattr(scheduler, "GROUP_LINES", 2)
+    monkeypatch.setattr(scheduler, "_MOST_FITS", 1)
+    release, done = threading.Event(), []
+
+    def steps():
+        yield work
+        done.append(release.wait(60))
+
+    with closing(Store()) as store:
+        lines = scheduler.Scheduler(store)
+        assert lines.pause_after_rows() == 0
+        for _ in range(4):
+            lines.add(steps())
+        until(lines.pause_after_rows)
+        release.set()
+        until(lambda: len(done) == 4)
+        assert lines.pause_after_rows() == 0
+        lines.stop(60)

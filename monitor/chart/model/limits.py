@@ -42,7 +42,9 @@ class Limits:
         points, smoothed, longest = reference.rows, [], 0.0
         for block, others in reference.without_each_block:
             bounded, lengths = NormalScores.fit(others).bounded(points)
-            smoothed.append(_smooth(bounded[block] - np.delete(bounded, block, axis=0).mean(axis=0)))
+            outside = np.ones(len(points))
+            outside[block] = 0
+            smoothed.append(_smooth(bounded[block] - outside @ bounded / outside.sum()))
             longest = max(longest, float(lengths[block].max()))
         moments = np.array([part.T @ part for part in smoothed])
         total = moments.sum(axis=0)

@@ -48,7 +48,8 @@ class NormalScores:
         rises = np.maximum(np.diff(normal), _FLATTEST * np.diff(knots))
         heights = np.column_stack([np.zeros(len(knots)), rises.cumsum(axis=1)])
         heights -= heights[:, [len(_LEVELS) // 2]]
-        spread = np.clip(_bend(ordered.T.copy(), knots, heights, np.inf)[0], -3, 3).std(axis=0)
+        bent = _bend(ordered.T.copy(), knots, heights, np.inf)[0]
+        spread = bent.T.copy().clip(-3, 3).std(axis=1)  # several times quicker than down a few columns
         heights /= np.maximum(spread, 1 / _MOST_STRETCH)[:, None]
         return cls(span, whitening, knots, heights, float(np.sqrt(chdtri(len(knots), 1 - _UNBOUNDED))))
 
