@@ -146,7 +146,7 @@ class Line:
             )
         if most < needed:
             raise DataError(
-                f"the reference has {most} good rows{' of one recipe' * bool(settings.recipe)}"
+                f"the reference has {most} good rows{' of one recipe' * settings.is_by_recipe}"
                 f"{describe_skipped(skipped)}, and a line begins from {needed}; give more rows"
             )
         for recipe, rows in references.items():

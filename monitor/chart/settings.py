@@ -265,6 +265,11 @@ class LineSettings(Settings):
         return bool(self.recipe and self.recipe.pooled)
 
     @property
+    def is_by_recipe(self) -> bool:
+        """Whether each product has a chart of its own."""
+        return self.recipe is not None and not self.recipe.pooled
+
+    @property
     def pools_rows(self) -> bool:
         """Pooled cycles keep their rows as they were measured, and have a centre curve for each product."""
         return self.is_pooled and not self.cycle

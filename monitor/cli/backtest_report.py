@@ -172,11 +172,7 @@ def _groups(overview: Overview) -> str:
 
 
 def _models(settings: LineSettings, overview: Overview, history: History) -> str:
-    recipes = (
-        f" for {counted(len(overview.recipes), 'recipe')}"
-        if settings.recipe and not settings.is_pooled
-        else ""
-    )
+    recipes = f" for {counted(len(overview.recipes), 'recipe')}" if settings.is_by_recipe else ""
     recipes = f" for {counted(len(overview.recipes), 'mode')}" if settings.modes else recipes
     why = ", ".join(
         f"{count:,} {_REASONS.get(reason) or 'for ' + reason.replace('_', ' ')}"

@@ -19,12 +19,13 @@ LINES = Path(__file__).parent / "demo_lines"
 _REHEARSED_ROWS = 1300  # Phase I, and the first fault
 _LABELS = {"alert_opened": "ALERT", "alert_worsened": "WORSE", "alert_closed": "cleared"}
 _WELCOME = """\
-Six simulated lines are running, and five of them have faults to come:
+Seven simulated lines are running, and six of them have faults to come:
   moulding-press  pressure and weight jump, after about 10 s
   coolant-pump    a bearing rattles after 30 s, and a gauge sticks after 70 s
   grinder         the diameter starts to creep after 25 s
   gas-turbine     the exhaust runs hot for its load after 40 s, and a sensor drops out after 90 s
   quality-lab     three samples of five parts are too thick, after 50 s
+  job-shop        changes product every 8 s; one that it has never seen comes out heavy after 55 s
   curing-oven     stays in control: 1% of its rows are flagged, and no alert follows
 
 Where to look:

@@ -107,7 +107,7 @@ def _print_variables(settings: LineSettings, model: Model) -> None:
     missing, rows = _missing(settings, model), []
     for place, (name, own) in enumerate(settings.per_variable.items()):
         usual, values = model.usual[:, place], model.window.readings[:, place]
-        if settings.conditions or name in missing:
+        if (settings.conditions or name in missing) and not settings.pools_rows:
             values = values[~np.isnan(values)]
             usual = usual_range(values) if len(values) else np.empty(0)
         figures = distinctly(usual[1], *usual.tolist())[1:] if len(usual) else [None] * 3
@@ -141,6 +141,11 @@ def _facts(settings: LineSettings, record: ModelRecord, model: Model) -> Iterato
     if window.times is not None and len(times := window.times[np.isfinite(window.times)]):
         first, last = (local_time(rfc3339(time), settings.timezone) for time in (times[0], times[-1]))
         yield "Period", f"{first} to {last} ({settings.timezone})"
+    if window.products is not None:
+        pooled = counted(len(np.unique(window.products)), "recipe")
+        yield "Recipes", f"{pooled}, pooled: the table below is of each part less its own recipe's centre"
+        if settings.specified:
+            yield "Capability", "`depth-monitor capability` gives it for each recipe"
     if settings.conditions:
         yield "Conditions", f"{', '.join(settings.conditions)}: a row is judged by what is usual for these"
     if record.lags or settings.dynamics.lags == "auto":
@@ -190,6 +195,8 @@ def _guarantee(settings: LineSettings, record: ModelRecord) -> str:
         return "exact, if the rows are independent draws from one process"
     if record.left_out:
         return "approximate, because outliers were left out of the reference"
+    if settings.pools_rows:
+        return "approximate, because each recipe's centre and scatter are estimates"
     if settings.conditions:
         return "approximate, because the effect of the conditions was fitted to this reference too"
     if np.isnan(record.window.readings).any():

@@ -14,6 +14,7 @@ from monitor.config.samples import Samples, sample_column
 from monitor.config.weather import weather_among
 from monitor.config.yaml_text import comment, quoted, some_of
 from monitor.sources.cells.heading import heading_of
+from monitor.sources.tables.column_kinds import Cells
 from monitor.sources.tables.discover import Contents, discover
 
 _CHECKS = {
@@ -35,9 +36,11 @@ class Description:
     has_time: bool
     whole: bool  # whether those are all of the rows
     source_lines: list[str]  # of the line's file
-    time_and_recipe_lines: list[str]
+    time_lines: list[str]
+    recipe_lines: list[str]
     warnings: list[str]
     samples: Samples | None  # the column that names them
+    cells: Cells  # of the first rows
 
 
 def describe(path: Path) -> Description:
@@ -120,9 +123,11 @@ def _described(contents: Contents, origin: str, source: list[str], whole: bool) 
         bool(contents.columns.time),
         whole and contents.whole,
         [*source, *_missing(sentinels, dropping, doubtful), *_format(contents)],
-        [*_time(contents), *_recipe(contents.blocks, contents.second_key)],
+        _time(contents),
+        _recipe(contents.blocks, contents.second_key),
         warnings + contents.warnings,
         samples,
+        contents.cells,
     )
 
 

@@ -25,6 +25,7 @@ from monitor.config.likely_conditions import followed, likely_conditions, moving
 from monitor.config.modes import modes_in
 from monitor.config.samples import samples_in, subgroup_lines
 from monitor.config.schema import SCHEMA_FILE
+from monitor.config.short_runs import max_missing_in_short_runs, short_runs_in
 from monitor.config.yaml_text import comment, quoted, some_of
 from monitor.errors import DataError, near_matches
 
@@ -57,18 +58,23 @@ def suggest(data: Description, conditions: Sequence[str] = ()) -> Suggestion:
         raise DataError(f"{data.origin}: no column holds a measurement that moves. {'. '.join(left_out)}")
     values = np.column_stack([data.columns[name] for name in kept])
     samples = None if conditions else samples_in(data.samples, {name: data.columns[name] for name in kept})
-    max_missing = choose_max_missing(values)
+    runs = (
+        None
+        if samples or conditions
+        else short_runs_in(data.cells, {name: data.columns[name] for name in kept})
+    )
+    max_missing = (max_missing_in_short_runs if runs else choose_max_missing)(values)
     if samples:  # only a sheet's sample goes on without one of its cells
         max_missing = min(max_missing, len(kept) // len(samples.across) - 1) if samples.across else 0
     good = values[np.isnan(values).sum(axis=1) <= max_missing]
     learning = choose_learning(good := np.where(np.isnan(good), np.nanmedian(values, axis=0), good))
-    if modes := None if samples or conditions else modes_in(good, kept):
+    if modes := None if samples or conditions or runs else modes_in(good, kept):
         learning = modes.learning
 
     with np.errstate(over="ignore", invalid="ignore"):
         warnings = [*data.warnings, *(f"{data.origin}: {each}" for each in short_history(kept, good))]
-    if samples or modes:
-        warnings = data.warnings
+    if samples or modes or runs:
+        warnings = data.warnings + (runs.warnings if runs else [])
     elif not learning.enough:
         needs = f"even this region needs {learning.reference}"
         warnings.append(f"{data.origin} has {len(good)} good rows, and {needs}; get more")
@@ -82,15 +88,22 @@ def suggest(data: Description, conditions: Sequence[str] = ()) -> Suggestion:
         "variables:  # watched together; keep those that matter",
         *(f"  - {quoted(name)}" for name in kept),
         *(line for text in left_out for line in comment(text)),
-        *comment(_ABOUT_SETTINGS * (SETTINGS in unused.values())),
+        *comment(_ABOUT_SETTINGS * (SETTINGS in unused.values() and not runs)),
         *_max_missing(max_missing, values),
         *_conditions(conditions, data),
-        *([] if told or samples or modes else _likely_conditions(conditions, data, kept)),
+        *([] if told or samples or modes or runs else _likely_conditions(conditions, data, kept)),
         "",
-        *data.time_and_recipe_lines,
+        *data.time_lines,
+        *(runs or data).recipe_lines,
         *(modes.lines if modes else []),
         "",
-        *(subgroup_lines(samples) if samples else _learning(learning, kept, count)),
+        *(
+            subgroup_lines(samples)
+            if samples
+            else runs.learning_lines
+            if runs
+            else _learning(learning, kept, count)
+        ),
     ]
     return Suggestion("\n".join(lines) + "\n", warnings)
 

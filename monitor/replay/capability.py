@@ -80,9 +80,13 @@ def capability_study(
     filed = parts_by_recipe(settings, read_all(settings, path), Choice()) if path else {}
     references = {name: (every | filed)[name].reference(settings, name in filed) for name in chosen}
     end = max(int(parts.numbers.max(initial=0)) for parts in references.values())
+    end = len(batch) if settings.is_pooled else end  # whose Phase I may end long after a product's parts
     records, changed = _first_models(settings, batch, end), _origin(line)
     studies = [study(settings, name, parts, references[name]) for name, parts in chosen.items()]
-    models = {name: model_facts(settings, records.get(name), changed) for name in chosen}
+    models = {
+        name: model_facts(settings, records.get(None if settings.is_pooled else name), changed)
+        for name in chosen
+    }
     return CapabilityStudy(*report(settings, choice, _source(settings, data), studies, models))
 
 

@@ -140,7 +140,7 @@ def require_a_model(line_file: LineFile, overview: Overview) -> None:
     have = chart.reference_rows if chart else 0
     need = chart.reference_needed if chart else line_file.reference.rows or DEFAULT_REFERENCE_ROWS
     remedy = f"give more data, or lower `reference.rows` (to {line_file.least_rows} at least)"
-    cause = f"it has {have} good rows{' of one recipe' * bool(line_file.recipe)} and needs {need}"
+    cause = f"it has {have} good rows{' of one recipe' * line_file.is_by_recipe} and needs {need}"
     cause = (chart and chart.problem) or f"{cause}{describe_skipped(overview.skipped)}; {remedy}"
     raise DataError(f"{line_file.line}: the data ended during Phase I: {cause}")
 

@@ -16,6 +16,7 @@ from monitor.errors import ConfigError
 from monitor.settings import Name, Names, Settings
 from monitor.sources.protocol import Conflict, Position, SourceSettings, SourceStatus
 from monitor.sources.simulated_modes import SimulatedModes
+from monitor.sources.simulated_products import Products
 
 PASSIVE_ROWS = 10_000
 _PASSIVE_START = 1_735_689_600.0  # 2025-01-01, so that a backtest repeats exactly
@@ -139,6 +140,8 @@ class SimulatorSettings(SourceSettings):
     """The name of a column of lot numbers, which change every 500 rows. List it under `keep`."""
     sample: Sample | None = None
     """The rows are the parts of a lab's samples."""
+    products: Products | None = None
+    """Products that take turns, in short runs."""
 
     def conflicts(self, columns: Columns) -> list[Conflict]:
         listed: list[tuple[tuple[str | int, ...], Fault | Load | SimulatedModes | None]]
@@ -224,6 +227,8 @@ class Simulator:
             for index in map(names.index, fault.variables or names[:1]):
                 noise[:, index] = fault.apply(noise[:, index], rows, expected[:, index])
         level, deviation = np.array([_units(name) for name in names]).T
+        if settings.products:
+            level = level + settings.products.offsets(rows, level, deviation)
         values = np.round(level + deviation * (expected + noise), settings.decimals)
         numbers |= zip(names, values.T, strict=True)
         batch = replace(
@@ -238,6 +243,8 @@ class Simulator:
             return np.char.mod("%06d", rows + 1)
         if (sample := self._settings.sample) and name == sample.column:
             return np.char.mod("S%04d", rows // sample.size + 1)
+        if (products := self._settings.products) and name == products.column:
+            return products.names(rows)
         if name == self._settings.lot:
             return np.char.mod("L%03d", rows // _LOT_ROWS + 1)
         return numbers[name].astype(str) if name in numbers else np.full(_BLOCK, "")

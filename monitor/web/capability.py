@@ -49,7 +49,7 @@ def capability_route(service: Controls, store: Store) -> Route:
         recipes, studies, models = {each.name: each for each in line.overview.recipes}, [], {}
         for name, parts in chosen_parts(settings, every, choice).items():
             now = recipes.get(name)
-            record = kept_model(store, settings, now and now.model)
+            record = kept_model(store, settings, (shared := now or recipes.get(None)) and shared.model)
             studies.append(study(settings, name, parts, baseline_parts(store, settings, now and now.chosen)))
             models[name] = model_facts(settings, record, _last_change(store, settings, name, record))
         summary, shown = report(settings, choice, "the rows that the service has kept", studies, models)

@@ -74,7 +74,12 @@ def history_routes(service: Controls, store: Store) -> list[Route]:
             alert = find_alert(store.alerts, line, query.alert).alert
             first = max(first, alert["start_row"])
             end = end if alert["end_row"] is None else min(end, alert["end_row"])
-            if alert["recipe"] is not None and running and running.settings.recipe:
+            if (
+                alert["recipe"] is not None
+                and running
+                and running.settings.recipe
+                and not running.settings.is_pooled
+            ):
                 only = running.settings.recipe.column, alert["recipe"]
         return Selection(*period_seconds(query, service, line.name), first, end, only)
 

@@ -33,12 +33,14 @@ def line_view(status: LineStatus, running: RunningLine | None, store: Store, cur
         last_event = events[-1]["id"]
     rows = running.recent.rows(next_row) if running else None
     variables = running.settings.variables if running else ()
+    charts = status.overview.recipes if status.overview else ()
+    recipes = [each.name for chart in charts for each in chart.products or [chart]]
     new_models = fresh or any(event["type"] == "model" for event in events)
     return {
         "cursor": f"{epoch}-{rows.row[-1] + 1 if rows else next_row}-{last_event}",
         "fresh": fresh,
         "status": _status_view(status),
-        "settings": running and settings_view(running.settings),
+        "settings": running and settings_view(running.settings, recipes=recipes),
         "span": RECENT_ROWS,
         "rows": rows_view(rows) if rows else None,
         "flags": [flag_view(event, variables) for event in events if event["type"] == "flag"],

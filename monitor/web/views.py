@@ -1,6 +1,7 @@
 """The JSON that the charts draw, alike for the page and the reports."""
 
 import math
+from collections.abc import Iterable
 from typing import Any
 
 from monitor.arrays import Floats
@@ -13,6 +14,7 @@ Json = dict[str, Any]
 DEPTH_DIGITS = 5
 VALUE_DIGITS = 12
 
+_MOST_RECIPES = 100
 _MODEL_KEYS = "number", "recipe", "reason", "row", "time", "lags", "window_rows", "threshold"
 
 
@@ -30,15 +32,20 @@ def listed(numbers: Floats, digits: int) -> list[Any]:
     return [number if math.isfinite(number) else None for number in rounded]
 
 
-def settings_view(settings: LineSettings, coverage: float | None = None) -> Json:
-    """`coverage` is what a small reference allows."""
+def settings_view(
+    settings: LineSettings, coverage: float | None = None, recipes: Iterable[str | None] | None = None
+) -> Json:
+    """`coverage` is what a small reference allows. Of very many products' limits, it has these `recipes`'."""
+    own = list(settings.recipe.settings) if settings.recipe and settings.recipe.specified else []
+    if recipes is not None and len(own) > _MOST_RECIPES:
+        own = sorted(set(own) & set(recipes))
     return {
         "variables": settings.variables,
         "units": [each.unit for each in settings.per_variable.values()],
-        "specs": [
-            each.spec and each.spec.model_dump(exclude={"boundary"})
-            for each in settings.per_variable.values()
-        ],
+        "specs": _specs(settings),
+        "recipe_specs": {name: _specs(settings.of_recipe(name)) for name in own},
+        "has_specs": bool(settings.specified),
+        "pooled": settings.pools_rows,
         "periods": [each.period for each in settings.per_variable.values()],
         "has_max_drift": any(each.max_drift for each in settings.per_variable.values()),
         "measurements": list(measurements(settings)),
@@ -50,6 +57,13 @@ def settings_view(settings: LineSettings, coverage: float | None = None) -> Json
         "region": dict(settings.promise) | {"coverage": coverage or settings.region.coverage},
         "locked": settings.refit.locked,
     }
+
+
+def _specs(settings: LineSettings) -> list[Json | None]:
+    return [
+        each.spec.model_dump(exclude={"boundary"}) if each.spec else None
+        for each in settings.per_variable.values()
+    ]
 
 
 def rows_view(rows: Verdicts) -> Json:

@@ -8,6 +8,7 @@ import pytest
 from monitor.chart.input.batch import Batch
 from monitor.chart.line import Line
 from monitor.chart.output.results import Status
+from monitor.chart.products.centre import Centre
 from monitor.chart.settings import Period
 from monitor.errors import DataError, InputError
 from monitor.store.encoding import to_bytes
@@ -99,6 +100,37 @@ def test_a_fault_in_the_first_parts_is_alerted_or_else_warned_of(part):
     results = line.process(runs(deviations, order))
     assert raised(line, START, START + 20) == ["weight"] * (part > 3) and not warned(results, "own_scatter")
     assert warned(results, "first_parts_differ") == [("P8", ["weight"])] * (part < 6)
+
+
+def test_a_warm_up_in_phase_one_does_not_blind_the_region():
+    line, deviations, order = after_eight_runs([1])
+    deviations[80:90, 0] += 40
+    deviations[START + 40 :, 0] += 6
+    results = line.process(runs(deviations, order))
+    assert len(spans(line)) == 1 and raised(line, START + 40, START + 50) == ["weight"]
+    assert flagged_share(results, slice(START + 40, None)) > 0.9
+
+
+def test_a_product_that_began_in_an_alert_takes_no_scatter_from_its_next_move_alone():
+    doubtful = Centre.new(np.zeros(1)).at_changeover(np.ones(1, bool))
+    pool = np.array([[1.0], [1000], [1e-4], [0]])
+    started = doubtful.follow(np.zeros((8, 1)), pool, np.ones(1, bool)).centre
+    frames = started.follow(np.array([[0.001], [1], [0]]), pool, np.zeros(1, bool)).frames
+    assert frames[:, 1, 0].tolist() == [1, 1, 1]
+
+
+def test_more_scatter_that_is_accepted_is_its_own_products():
+    line, deviations, order = after_eight_runs([8, 8, 8, 2], alerts={"accept_after": 40})
+    deviations[START + 60 : START + 240, 0] *= 6
+    results = line.process(runs(deviations, order))
+    (accepted,) = events(results, "accepted")
+    assert (
+        "in recipe P8, weight now runs at" in accepted.message
+        and "times the usual scatter" in accepted.message
+    )
+    assert len(spans(line)) == 1 and [
+        bool(each.ratios[0]) for each in line.overview().current.products[:2]
+    ] == [False, True]
 
 
 def test_a_wild_first_part_teaches_nothing():

@@ -50,7 +50,7 @@ def test_a_duration_beside_a_date_is_the_time_of_day(tmp_path, day, name, settin
 def test_init_finds_a_date_and_a_timedelta(tmp_path, step):
     moments = pd.date_range("2025-03-14 14:05", periods=100, freq=step)
     frame = {"date": moments.normalize(), "time": moments - moments.normalize(), "x": np.sin(np.arange(100))}
-    assert describe(saved(tmp_path, frame)).time_and_recipe_lines[0] == "time: [date, time]"
+    assert describe(saved(tmp_path, frame)).time_lines[0] == "time: [date, time]"
 
 
 @pytest.mark.parametrize(

@@ -45,7 +45,7 @@ class ModelHistory:
         self.preparation = Preparation(settings)
         self._due: DueRefit | None = None  # it counts only while `progress.delay` is set
         self._twin: Rows | None = None  # its reference, until Phase I has given this line's own level
-        self._hold(Rows.none(len(settings.variables)))
+        self.hold(Rows.none(len(settings.variables)))
 
     @classmethod
     def restore(cls, settings: LineSettings, recipe: str | None, stored: Stored) -> Self:
@@ -63,9 +63,9 @@ class ModelHistory:
             models._fall_due(Rows.from_stored(stored, "due", variables))
         if "twin.values" in stored.arrays:
             models._twin = Rows.from_stored(stored, "twin", variables)
-        models._hold(Rows.from_stored(stored, "window", variables))
+        models.hold(Rows.from_stored(stored, "window", variables))
         if models.active and not len(models.window):  # as a verdict could leave it in version 3
-            models._hold(models.active.origin.rows)
+            models.hold(models.active.origin.rows)
         return models
 
     def stored(self) -> Stored:
@@ -158,7 +158,7 @@ class ModelHistory:
     def borrow(self, twin: Rows) -> None:
         """Phase I takes only the rows that it needs to move this reference to their level."""
         self._twin, self.progress = twin, Progress(len(twin), self._settings.reference.recentre)
-        self._hold(twin[:0])
+        self.hold(twin[:0])
 
     def finish_phase_one(self, row: int, output: BatchOutput) -> None:
         """Fit the rows that have been collected, or say why more are needed."""
@@ -280,7 +280,7 @@ class ModelHistory:
                 accepted=max(progress.accepted + (1 if reason == "accepted" else -1), 0),
                 warnings=progress.warnings,
             )
-            self._hold(window)
+            self.hold(window)
             self._check_sight(row, output)
         return bool(fit)
 
@@ -304,7 +304,7 @@ class ModelHistory:
             is_older = earlier.numbers < rows.numbers.min(initial=earlier.numbers[-1] + 1)
             rows = Rows.join([earlier[is_older & ~unwanted(earlier.numbers)], rows])
             rows = rows if len(rows) else earlier  # which nothing is then allowed to learn
-        self._hold(rows)
+        self.hold(rows)
         self.progress.rows = self.progress.rows if self.active else len(rows)
         if (due := self.due_refit) and unwanted(due.window.numbers).any():
             self._due = self.progress.delay = None
@@ -313,7 +313,7 @@ class ModelHistory:
         """These rows are the new normal. If they are too few, the coming ones join them."""
         size = self.progress.size
         self.progress, self.active = Progress(size, reason="rebaseline", rows=len(rows)), None
-        self._hold(rows)
+        self.hold(rows)
         if len(rows) >= small_reference.rows_for_a_new_baseline(self._settings):
             self.finish_phase_one(row, output)
 
@@ -418,7 +418,7 @@ class ModelHistory:
         self.progress.chosen, self.progress.accepted = (
             (old.chosen, old.accepted) if baseline else (record.number, 0)
         )
-        self._hold(window)
+        self.hold(window)
 
     def _record(self, fit: Fit, reason: Reason, row: int, output: BatchOutput) -> ModelRecord:
         model, left_out, variables = fit.model, fit.left_out, self._settings.variables
@@ -478,6 +478,7 @@ class ModelHistory:
     def _window_rows(self) -> int:
         return self._settings.refit.window or self.progress.size
 
-    def _hold(self, rows: Rows) -> None:
+    def hold(self, rows: Rows) -> None:
+        """These are the window."""
         phase_one = MOST_ROWS if self.is_dated else _LONGEST_PHASE_ONE * self.progress.size
         self.window = Latest(rows, self._window_rows + LEAD_UP if self.active else phase_one)

@@ -5,14 +5,14 @@ from monitor.region.rank import coverage_allowed, describe_promise
 
 # A few rows of a fault would blind a small model, so the latest wait until an alert has had time to open.
 WAITING_ROWS = 15
-_POOLED_ROWS = 300  # by default. A line with short runs cannot wait long, and this many keep 99% coverage.
+POOLED_ROWS = 300  # by default. A line with short runs cannot wait long, and this many keep 99% coverage.
 
 
 def first_rows(settings: LineSettings, size: int) -> int:
     """How many rows a Phase I in the stream waits for, on a line whose refits use `size`."""
     asked = settings.reference.rows
     if asked is None and settings.pools_rows:
-        return max(min(_POOLED_ROWS, size), settings.least_rows)
+        return max(min(POOLED_ROWS, size), settings.least_rows)
     return max(asked if asked and asked < settings.rows_needed else size, settings.least_rows)
 
 

@@ -80,6 +80,26 @@ class Centre:
         blank[_TARGET] = self.state[_TARGET]
         return type(self)(np.where(variables, blank, self.state))
 
+    def moved_to(self, j: int, readings: Floats) -> Self:
+        """This variable takes the level of these parts, which are at least `FIRST_PARTS`."""
+        state, level = self.state.copy(), np.median(np.clip(readings, -_LARGEST, _LARGEST))
+        state[[_CENTRE, _PARTS, _SEEN], j] = level, min(len(readings), _MOST_PARTS), FIRST_PARTS
+        return type(self)(state)
+
+    def widened_to(self, j: int, readings: Floats, pool: Floats) -> Self:
+        """This variable takes the scatter of these parts if it is greater, but for one wild part."""
+        state = self.state.copy()
+        move = np.sort(np.abs(np.diff(np.clip(readings, -_LARGEST, _LARGEST))))[:-2].mean()
+        if _SIGMA * move > _DIFFERENT * _sigma(state, pool, j):
+            state[[_MOVE, _MOVES, _IS_WIDE], j] = move, _MOST_PARTS, 1
+            state[_OWN_RATIO, j] = _ratio(state, pool, j)
+        return type(self)(state)
+
+    def is_off(self, j: int, readings: Floats, pool: Floats) -> bool:
+        """Whether these parts run further from a centre that was learnt than its error explains."""
+        away = abs(np.median(np.clip(readings, -_LARGEST, _LARGEST)) - self.centres[j])
+        return bool(away > _CLIP * _sigma(self.state, pool, j) and not self.is_on_target[j])
+
     def at_changeover(self, faulty: Bools) -> Self:
         """A centre that is learnt while its variable is `faulty` serves only until the product next runs."""
         state = self.afresh(self.is_doubtful & ~faulty & ~self.is_on_target).state
@@ -125,7 +145,8 @@ class Centre:
         """(FIRST_PARTS, p): 1 or -1 for those that were too far from the centre to count, and else 0."""
         reach = _FAR * np.array([_sigma(self.state, pool, j) for j in range(pool.shape[1])])
         away = self.first_parts - self.centres
-        return np.asarray(np.sign(away) * (np.abs(away) > reach))
+        is_known = pool[_POOLED_COUNT] > FIRST_PARTS  # the very first product has nothing to be measured by
+        return np.asarray(np.sign(away) * (np.abs(away) > reach) * is_known)
 
 
 def typical(pool: Floats, centres: list[Centre]) -> Floats:
@@ -185,7 +206,10 @@ def _learn(value: float, state: Floats, pool: Floats, j: int, is_held: bool) -> 
     if is_held:
         return False
     was_wide = state[_IS_WIDE, j]
-    usual = max(state[_MOVE, j] if _differs(state, pool, j) else pool[_POOLED_MOVE, j], pool[_STEP, j])
+    usual = max(
+        state[_MOVE, j] * _differs(state, pool, j), pool[_POOLED_MOVE, j] * (not state[_OWN_RATIO, j])
+    )
+    usual = max(usual, pool[_STEP, j])
     _add_moves(min(move, _LONGEST_MOVE * usual), 1, state, pool, j)
     return bool(state[_IS_WIDE, j] > was_wide)
 
@@ -241,7 +265,7 @@ def _ratio(state: Floats, pool: Floats, j: int) -> float:
 @kernel(nogil=False)
 def _errors(state: Floats, pool: Floats, j: int) -> float:
     """By how many standard errors the scatter differs, if enough to matter. They allow for some skew."""
-    if not (state[_MOVES, j] and pool[_POOLED_COUNT, j]):
+    if state[_MOVES, j] < FIRST_PARTS - 1 or not pool[_POOLED_COUNT, j]:
         return 0.0
     size = math.log(_ratio(state, pool, j))
     error = math.sqrt(1 / state[_MOVES, j] + 1 / pool[_POOLED_COUNT, j])

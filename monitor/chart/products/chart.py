@@ -52,8 +52,9 @@ class PooledChart(Chart):
     def _take_next(self, rows: Rows, elapsed: Floats, running: Floats, output: BatchOutput) -> int:
         """The rows are of one product."""
         assert output.recipes is not None
-        products, results, rows = self._products, output.results, rows[:BLOCK_ROWS]
-        if self._parts.models.is_dated and rows.times is not None:
+        products, results, models = self._products, output.results, self._parts.models
+        rows = rows[: BLOCK_ROWS if self.active else max(models.reference_wanted - models.progress.rows, 1)]
+        if models.is_dated and rows.times is not None:
             inside = within(self._settings.reference, rows.times, self._settings.timezone)
             rows = rows[: int(np.append(inside != inside[0], True).argmax())]
             if not inside[0]:
@@ -61,16 +62,16 @@ class PooledChart(Chart):
         if (name := str(output.recipes[rows.numbers[0] - results.first_row])) != products.last:
             products.change_to(name, self._in_a_fault(only_at_present=True))
         held, changes, flags = self._in_a_fault(), len(output.changes), len(results.flags)
-        followed = products.follow(name, rows, held)
+        before, pool = products.centres[name], products.pool
+        products.keep(name, followed := before.follow(rows.readings, pool, held))
         rows = as_deviations(name, rows, followed.frames)
         if np.isnan(rows.values[0]).all():
             count = self._take_first_parts(rows, output)
         else:
             count = self._take_deviations(rows, elapsed[: len(rows)], running[: len(rows)], output)
         if count < len(rows):
-            followed = products.follow(name, rows[:count], held)
-        before, settings = products.centres[name], self._settings.of_recipe(name)
-        products.keep(name, followed)
+            products.keep(name, followed := before.follow(rows.readings[:count], pool, held))
+        settings = self._settings.of_recipe(name)
         for topic, variables, message in notices(settings, name, before, followed.centre, followed.pool):
             detail = {"topic": topic, "recipe": name, "variables": variables}
             output.event("warning", self.last_row, message, detail)
@@ -100,6 +101,11 @@ class PooledChart(Chart):
         """It waits until the product has learnt the rows that led to it."""
         self._action = action
 
+    def _fit(self, elapsed: float | None, output: BatchOutput, row: int | None = None) -> None:
+        if not (models := self._parts.models).active:
+            models.hold(self._products.in_hindsight(models.window.rows()))
+        super()._fit(elapsed, output, row)
+
     def _in_a_fault(self, only_at_present: bool = False) -> Bools:
         """The variables of the open alerts. An alert outlasts its fault by some rows."""
         alerting = self._parts.alerting
@@ -117,7 +123,8 @@ class PooledChart(Chart):
         for start, end in pairwise([0, *(np.flatnonzero(names[1:] != names[:-1]) + 1).tolist(), len(rows)]):
             products.change_to(name := str(names[start]), held)
             while start < end:
-                products.keep(name, followed := products.follow(name, rows[start:end], held))
+                followed = products.centres[name].follow(rows.readings[start:end], products.pool, held)
+                products.keep(name, followed)
                 centred.append(as_deviations(name, rows[start:end], followed.frames))
                 start += len(followed.frames)
         rows = Rows.join([each for each in centred if not np.isnan(each.values).all()] or centred[:1])
@@ -126,7 +133,7 @@ class PooledChart(Chart):
                 f"the reference has {len(rows)} rows after the first {FIRST_PARTS} of each recipe, and a "
                 f"line begins from {self._settings.least_rows}; give more rows, or give the recipes targets"
             )
-        self.fit_reference(rows, output)
+        self.fit_reference(products.in_hindsight(rows), output)
         self._products.centres, self._products.pool = products.centres, products.pool
 
     def overview(self) -> RecipeOverview:

@@ -12,8 +12,9 @@ from monitor.chart.normal import acceptance
 from monitor.chart.normal.precedence import Refusal
 from monitor.chart.output.batch_output import BatchOutput
 from monitor.chart.parts import Parts
-from monitor.chart.products.centre import FIRST_PARTS
-from monitor.chart.products.products import Products
+from monitor.chart.products.centre import FIRST_PARTS, Centre
+from monitor.chart.products.notices import acceptance_in_words
+from monitor.chart.products.products import Products, enough_readings
 from monitor.chart.settings import LineSettings, Period
 from monitor.chart.state import Stored
 from monitor.errors import InputError, near_matches
@@ -27,7 +28,7 @@ class PooledLearning(Learning):
         self._products, self._settings = products, settings
 
     def new_level(self, episode: OpenEpisode, output: BatchOutput) -> None:
-        """The running product learns the alert's variables again."""
+        """The running product takes the level and the scatter that the alert's variables have now."""
         parts, alerting, name = self._parts, self._parts.alerting, self._products.last
         recent, names = parts.recent.rows(), parts.settings.variables
         proposal = acceptance.new_level(episode, alerting.episodes, alerting.watch, recent, parts.models)
@@ -35,6 +36,9 @@ class PooledLearning(Learning):
         present = proposal.present[proposal.present.are_of_the_last_product]
         variables = np.isin(np.arange(len(names)), episode.named)
         proposal = proposal._replace(variables=variables, present=present, ends=(episode,))
+        if len(present) < FIRST_PARTS:  # it has only just begun
+            episode.wait_longer(parts.running)
+            return
         try:
             self._admitted(proposal, self._settings.of_recipe(name))
         except Refusal as refusal:
@@ -42,11 +46,15 @@ class PooledLearning(Learning):
             episode.wait_longer(parts.running)
             return
         named, model = [names[j] for j in episode.named], self._active.record.number
-        why = f"accepted: recipe {name} learns {', '.join(named)} again from its next {FIRST_PARTS} parts"
+        before = after = self._products.centres[name]
+        for j, readings in enough_readings(present):
+            if variables[j]:
+                after = after.moved_to(j, readings).widened_to(j, readings, self._products.pool)
+        why = f"accepted: {acceptance_in_words(self._settings, name, episode.named, before, after)}"
         output.changes.extend(alerting.episodes.end([episode], parts.last_row, why, accepted=True))
-        self._learn_again(name, variables)
+        self._replace(name, after, variables)
         detail = {"recipe": name, "variables": named, "model": model, "previous_model": model}
-        output.event("accepted", parts.last_row, why, detail)
+        output.event("accepted", parts.last_row, f"{why}. To undo this, rebaseline that recipe", detail)
 
     def rebaseline(self, chosen: Rows | None, output: BatchOutput) -> None:
         """Every product is forgotten, and a new Phase I begins."""
@@ -67,7 +75,8 @@ class PooledLearning(Learning):
         else:
             if name == self._products.last:
                 parts.alerting.pause(row, "rebaselined", output)
-            self._learn_again(name, np.ones(len(self._settings.variables), bool))
+            every = np.ones(len(self._settings.variables), bool)
+            self._replace(name, self._products.centres[name].afresh(every), every)
             outcome = f"recipe {name} from its next {FIRST_PARTS} parts"
         detail = {"note": note, "recipe": name, "model": parts.models.active and self._active.record.number}
         output.event("rebaseline", row, f"rebaselined {outcome}" + f": {note}" * bool(note), detail)
@@ -101,10 +110,9 @@ class PooledLearning(Learning):
             raise InputError(f"{self._settings.line} has had no part yet, so it has no baseline to replace")
         return name
 
-    def _learn_again(self, name: str, variables: Bools) -> None:
+    def _replace(self, name: str, centre: Centre, variables: Bools) -> None:
         """The statistics hold deviations from the old centre, so they begin again. Their limits stay."""
-        parts, centres = self._parts, self._products.centres
-        centres[name] = centres[name].afresh(variables)
+        parts, self._products.centres[name] = self._parts, centre
         if parts.models.active and name == self._products.last:
             memory = Stored({}, parts.alerting.watch.calibrator.arrays())
             parts.alerting.watch.statistics.restart(variables)

@@ -1,4 +1,4 @@
-"""What a person is told when a product's first parts may have taught it a fault."""
+"""What a person is told of what a product has learnt, above all where that may be a fault."""
 
 from collections.abc import Iterator
 
@@ -11,6 +11,21 @@ from monitor.chart.transforms.specification import outside_spec
 
 _LEVEL_PARTS = 3  # of the first ones, far off on one side, that are a level and no spike
 _MOST_NAMED = 3
+
+
+def acceptance_in_words(
+    settings: LineSettings, name: str, named: list[int], before: Centre, after: Centre
+) -> str:
+    texts = []
+    for j in named[:_MOST_NAMED]:
+        now, then = float(after.centres[j]), float(before.centres[j])
+        texts.append(
+            f"{settings.variables[j]} now runs at {now:.6g}" + f" instead of {then:.6g}" * (now != then)
+        )
+        if after.ratios[j] > before.ratios[j]:
+            texts[-1] += f", with {after.ratios[j]:.2g} times the usual scatter"
+    more = len(named) - _MOST_NAMED
+    return f"in recipe {name[:100]}, {'; '.join(texts)}" + f"; and {more} more" * (more > 0)
 
 
 def notices(

@@ -1,6 +1,7 @@
 """The products that a pooled line remembers, within `recipe.limit`."""
 
 import zlib
+from collections.abc import Iterator
 from dataclasses import replace
 from itertools import islice
 
@@ -9,7 +10,7 @@ import numpy as np
 from monitor.arrays import Bools, Floats
 from monitor.chart.input.rows import Rows
 from monitor.chart.output.overview import ProductOverview
-from monitor.chart.products.centre import POOL_SLOTS, SLOTS, Centre, Followed, typical
+from monitor.chart.products.centre import FIRST_PARTS, POOL_SLOTS, SLOTS, Centre, Followed, typical
 from monitor.chart.settings import LineSettings
 from monitor.chart.state import Stored
 
@@ -47,12 +48,23 @@ class Products:
             del self.centres[next(iter(self.centres))]
         self.centres[name] = centre.at_changeover(faulty)
 
-    def follow(self, name: str, rows: Rows, held: Bools) -> Followed:
-        """It changes nothing until it is kept."""
-        return self.centres[name].follow(rows.readings, self.pool, held)
-
     def keep(self, name: str, followed: Followed) -> None:
         self.centres[name], self.pool = followed.centre, followed.pool
+
+    def in_hindsight(self, reference: Rows) -> Rows:
+        """Mend the centres that a reference shows to be wrong, as those from a warm-up are.
+
+        No alert tells of one in Phase I, and its deviations would make the region blind.
+        """
+        assert reference.frames is not None and reference.products is not None
+        frames = reference.frames.copy()
+        for name, centre in self.centres.items():
+            own = np.asarray(reference.products == _number(name))
+            for j, readings in enough_readings(reference[own]):
+                if centre.is_off(j, readings, self.pool):
+                    self.centres[name] = centre = centre.moved_to(j, readings)
+                    frames[own, 0, j] = centre.centres[j]
+        return replace(reference, frames=frames).as_measured()
 
     def overviews(self) -> tuple[ProductOverview, ...]:
         """Of those that ran last, the latest first."""
@@ -66,5 +78,16 @@ class Products:
 def as_deviations(name: str, rows: Rows, frames: Floats) -> Rows:
     """The first of these rows, as many as there are `frames`."""
     rows = rows[: len(frames)]
-    products = np.full(len(rows), zlib.crc32(name.encode(errors="replace")))
+    products = np.full(len(rows), _number(name))
     return replace(rows, measured=rows.readings, frames=frames, products=products).as_measured()
+
+
+def enough_readings(rows: Rows) -> Iterator[tuple[int, Floats]]:
+    """Each variable that has enough for a centre, with them."""
+    for j, column in enumerate(rows.readings.T):
+        if len(known := column[~np.isnan(column)]) >= FIRST_PARTS:
+            yield j, known
+
+
+def _number(name: str) -> int:
+    return zlib.crc32(name.encode(errors="replace"))

@@ -221,12 +221,16 @@ def is_of_time(name: str, cells: Sequence[str]) -> bool:
     return named or mostly(cells, lambda cell: shape_of(cell) or _CALENDAR.fullmatch(cell.lower()))
 
 
+def names_a_product(name: str) -> bool:
+    return bool(_RECIPE_NAME.search(fold(name)))
+
+
 def may_be_recipe(name: str, cells: Sequence[str]) -> bool:
     """Whether it is named like a product, and keeps a value for many rows. Labels come in blocks too, and
     have any name and any values."""
     changes = sum(earlier != later for earlier, later in pairwise(cells))
-    named = _RECIPE_NAME.search(fold(name)) or names_a_machine(name)
-    return bool(named) and 0 < changes <= len(cells) / 50 and all(cells)
+    named = names_a_product(name) or names_a_machine(name)
+    return named and 0 < changes <= len(cells) / 50 and all(cells)
 
 
 def second_key(cells: Cells, timed: Sequence[str]) -> str | None:

@@ -235,7 +235,7 @@ export function modelBehind(item, { rows, flags, models }) {
   return (
     flags.find((flag) => flag.row === row)?.model ||
     rows.model[floorIndex(rows.row, row)] ||
-    models.findLast((model) => model.row < row && model.recipe === recipe)?.number
+    models.findLast((model) => model.row < row && (model.recipe ?? recipe) === recipe)?.number
   );
 }
 

@@ -84,7 +84,7 @@ export function historyCharts(line, tools, zoom, alertId) {
 
   /** The charts do not wait for it, and go without its bands if it cannot be had. */
   async function useModel(number) {
-    if (number === model || view.settings.conditions.length) return;
+    if (number === model || view.settings.conditions.length || view.settings.pooled) return;
     [model, region] = [number, null];
     const found = number && (await regionOf(number).catch(() => null));
     if (!found || number !== model) return;

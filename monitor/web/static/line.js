@@ -189,6 +189,7 @@ function tilesOf({ status, settings, span }) {
       `${current?.model ?? "–"}`,
       current?.model ? `baseline: ${current.baseline}` : "in Phase I",
       current?.name != null && `, ${called(current.name)}${current.marks ? ` (${current.marks})` : ""}`,
+      current?.products?.[0] && `, ${called(current.products[0].name)}`,
       settings.locked && ", locked",
     ),
     last && tile("Last row", last.slice(11), `${last.slice(0, 10)}, ${settings.timezone}`),

@@ -43,7 +43,7 @@ export function liveScreen(line, rollBack) {
     charts ??= lineCharts(liveSource(path));
     if (!charts.element.isConnected) chartArea.replaceChildren(charts.element);
     charts.show(view);
-    await drawCapability(settings.specs.some(Boolean) ? status.current?.model : null);
+    await drawCapability(settings.has_specs ? status.current?.model : null);
     await wear.refresh(view);
   }
 

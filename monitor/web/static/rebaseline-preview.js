@@ -30,6 +30,7 @@ function drawn(preview, zone) {
   const cells = ({ variable, unit, before, after }) => [variable, range(before, unit), range(after, unit)];
   return [
     notice(preview.pause_rows ? "warning" : "info", preview.message, period),
+    preview.variables.length > 0 &&
     h("div.scroll", table(["Variable", "Usual range now", "Afterwards"], preview.variables.map(cells))),
   ];
 }

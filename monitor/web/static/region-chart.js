@@ -52,7 +52,7 @@ export function regionChart(actions) {
     );
 
     const unitOf = (k) => settings.units[settings.variables.indexOf(variables[k])];
-    const aside = (k) => [lags ? "residual" : adjusted && "adjusted", unitOf(k)].filter(Boolean).join(", ");
+    const aside = (k) => [lags ? "residual" : settings.pooled ? "from centre" : adjusted && "adjusted", unitOf(k)].filter(Boolean).join(", ");
     const name = (k) =>
       plain(
         `${variables[k].length > 40 ? `${variables[k].slice(0, 39)}…` : variables[k]}${aside(k) && ` (${aside(k)})`}`,
@@ -208,6 +208,7 @@ export function regionChart(actions) {
       "Shells hold the deepest 20, 40, 60 and 80% of the reference. ",
       variables.length > 2 && "In a projection a flag can lie inside the hull. ",
       single && "Points are spread upwards only to keep them apart. ",
+      settings.pooled && "Each part is measured from the centre of its own recipe. ",
       adjusted && "Each value is adjusted to what it would be in typical conditions. ",
       lags > 0 &&
         `A residual is a value less what the ${lags === 1 ? "row before it predicts" : `${lags} rows before it predict`}. `,

@@ -136,7 +136,7 @@ function headline() {
     ),
   );
   const select = h("select", { onchange: () => showView(report.views[select.value]) }, options);
-  return (settings.recipe_column || settings.modes) && h("label", `${settings.modes ? "Mode" : "Recipe"} (${report.views.length} fitted)`, select);
+  return (settings.recipe_column || settings.modes) && !settings.pooled && h("label", `${settings.modes ? "Mode" : "Recipe"} (${report.views.length} fitted)`, select);
 }
 
 const kicker = h(

@@ -3,6 +3,7 @@ import { call, linePath } from "./api.js";
 import { authorField, noteField } from "./author.js";
 import { ask } from "./dialog.js";
 import { h } from "./dom.js";
+import { recipesOf } from "./product-focus.js";
 import { rebaselinePreview } from "./rebaseline-preview.js";
 import { called, isInNoMode, placeOf, worstFirst } from "./words.js";
 
@@ -32,9 +33,10 @@ async function steer(line, action, question, body) {
 export function rebaseline({ status, settings }) {
   const preview = rebaselinePreview(status.line, settings.timezone);
   const chosen = worstFirst(status.open_alerts).find((alert) => alert.recipe != null)?.recipe ?? status.current?.name;
-  const recipes = status.recipes
-    .filter((recipe) => recipe.model != null)
+  const recipes = recipesOf(status)
+    .filter((recipe) => recipe.model != null || settings.pooled)
     .map(({ name }) => h("option", { value: name, selected: name === chosen }, name));
+  if (settings.pooled) recipes.push(h("option", { value: "*" }, "Every recipe"));
   return steer(status.line, "rebaseline", {
     title: `Rebaseline ${status.line}?`,
     confirm: "Rebaseline",
@@ -42,11 +44,12 @@ export function rebaseline({ status, settings }) {
     content: [
       h(
         "p",
-        "The way that the line runs now becomes its normal, and the alerts against the old normal end. Do this after a deliberate change, and not during a fault. You can roll back afterwards.",
+        "The way that the line runs now becomes its normal, and the alerts against the old normal end. Do this after a deliberate change, and not during a fault.",
+        !settings.pooled && " You can roll back afterwards.",
       ),
       settings.recipe_column && h("label", "Recipe", h("select", { name: "recipe" }, recipes)),
       settings.modes && !status.open_alerts.some((alert) => isInNoMode(alert, settings)) && h("label", "Mode", h("select", { name: "recipe" }, recipes)),
-      h(
+      !settings.pooled && h(
         "details",
         h("summary", "Learn from an earlier period instead"),
         h(

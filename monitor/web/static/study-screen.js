@@ -2,6 +2,7 @@
 import { showQuery, withQuery } from "./address.js";
 import { call, downloadButton } from "./api.js";
 import { advice, fill, h, notice } from "./dom.js";
+import { recipesOf } from "./product-focus.js";
 import { studyView } from "./study.js";
 import { sentence } from "./words.js";
 
@@ -27,7 +28,7 @@ export function studyScreen(line) {
   async function refresh({ status, settings }, query) {
     const wanted = Object.fromEntries(Object.keys(fields).map((key) => [key, query[key]]));
     if (!settings || JSON.stringify(wanted) === JSON.stringify(asked)) return;
-    const names = new Set([...status.recipes.map((each) => each.name), query.recipe]);
+    const names = new Set([...recipesOf(status).map((each) => each.name), query.recipe]);
     const options = [...names].filter(Boolean).map((name) => h("option", { value: name }, name));
     fill(fields.recipe, h("option", { value: "" }, "Each"), options);
     product.hidden = !settings.recipe_column;

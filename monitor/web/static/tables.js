@@ -1,8 +1,9 @@
 // A line's alerts, models and other events, the newest first.
 import { advice, badge, fill, h, panel, table } from "./dom.js";
-import { called, REASONS, acknowledgedBy, authorOf, clockTime, count, figure, findingOf, isInNoMode, keptText, lasted, reasonOf, sentence, standingOf, worseText } from "./words.js";
+import { called, REASONS, acknowledgedBy, authorOf, clockTime, count, figure, findingOf, isInNoMode, keptText, lasted, reasonOf, sentence, standingOf, withUnit, worseText } from "./words.js";
 
 const ROWS_AT_FIRST = 8;
+const CENTRES_SHOWN = 3;
 
 /** `list(items, row)` gives the content. Only the rows that show are built, as there can be thousands. */
 function listPanel(name, title, none, limit = ROWS_AT_FIRST) {
@@ -120,8 +121,22 @@ export function eventTable() {
 
 export function recipeTable() {
   const { element, show } = listPanel("recipes", "Recipes", "No recipe has run yet.");
+  function drawPooled(products, { variables, units }) {
+    const shown = variables.slice(0, CENTRES_SHOWN);
+    const centre = ({ centre, is_target: isTarget, own_scatter: ratio }, k) =>
+      centre == null
+        ? "learning"
+        : [withUnit(figure(centre), units[k]), isTarget && h("span.tag", "target"), ratio && h("span.tag", `scatter × ${ratio.toPrecision(2)}`)];
+    show(
+      ["Recipe", ...shown],
+      products,
+      (product) => [[product.name, product === products[0] && h("span.tag", "running")], ...product.variables.slice(0, shown.length).map(centre)],
+      "the latest, with their centres",
+    );
+  }
   function draw({ status, settings }) {
     element.hidden = !settings.recipe_column;
+    if (settings.pooled) return drawPooled(status.current?.products ?? [], settings);
     const running = (recipe) => Number(recipe.name === status.current?.name);
     show(
       ["Recipe", "Model", "Baseline"],

@@ -15,29 +15,33 @@ import { quotedLevels, quotedStretch, quotedTraces } from "./quoted-figure.js";
 import { xAxisOf } from "./x-axis.js";
 
 const WILD = 20; // times the range of the other values
+const LEAD_IN = 16; // rows before a recipe's first scored one, which gave it its centre
 const SPEC_REACH = 1.5; // a limit further off than this many ranges would flatten the curve
 
 /**
  * `usual` is [low, high], drawn over the stretches `usualOver`. `quoted` is what an alert says of this variable.
- * `isOwn(model)` says whether a model is of the recipe that the chart is scaled to. Returns what the caption and legend need.
+ * `isOwn(i)` says whether a row is of the recipe that the chart is scaled to, and `limits` are as `specIn` gives them.
+ * Returns what the caption and legend need.
  */
-export function drawTrend(chart, look, view, { k, range, chosen, usual, usualOver, isOwn, quoted }, actions) {
+export function drawTrend(chart, look, view, state, actions) {
+  const { k, range, chosen, usual, usualOver, isOwn, quoted } = state;
   const { rows, settings } = view;
   const along = xAxisOf(view);
   const inRange = (x) => x >= range[0] && x <= range[1];
   const [first, last] = [Math.max(floorIndex(along.x, range[0]), 0), floorIndex(along.x, range[1]) + 1];
-  const hasOwn = rows.model.slice(first, last).some(isOwn);
-  const setsScale = (model) => !hasOwn || isOwn(model);
+  const hasOwn = rows.model.slice(first, last).some((_, i) => isOwn(first + i));
+  const setsScale = (i) => !hasOwn || isOwn(i);
   const flags = blamedFlags(view, settings.variables[k]).filter(
-    (flag) => inRange(along.at(flag)) && setsScale(flag.model),
+    (flag) => inRange(along.at(flag)) && setsScale(floorIndex(along.x, along.at(flag))),
   );
   const [lows, highs] = [(rows.low ?? rows).values[k], (rows.high ?? rows).values[k]];
   const expected = rows.expected ? [rows.expected.low[k], rows.expected.high[k]] : [];
   const banded = usual && usualOver.some(([from, to]) => from <= range[1] && to >= range[0]);
-  const spec = settings.specs[k] ?? {};
+  const spec = state.limits.spec ?? {};
+  const [specOver, isHeldTo] = state.limits.isOwn ? [usualOver, isOwn] : [[range], () => true];
   const limits = [spec.low, spec.high].filter((limit) => limit != null);
   const drawn = [lows, highs, ...expected].flatMap((column) =>
-    column.slice(first, last).filter((_, i) => setsScale(rows.model[first + i])),
+    column.slice(first, last).filter((_, i) => setsScale(first + i)),
   );
   const marked = quotedStretch(quoted, along, range);
   const { low, high, clipped } = scaleOf(
@@ -47,12 +51,14 @@ export function drawTrend(chart, look, view, { k, range, chosen, usual, usualOve
   );
   const room = (high - low) / 12 || Math.abs(low) / 100 || 1;
   const held = (value) => (value == null ? null : Math.min(Math.max(value, low), high));
-  // Another recipe's values are left out where they would lie off the chart.
-  const isHidden = (value, i) => value != null && !setsScale(rows.model[i]) && held(value) !== value;
+  // Another recipe's values are left out where they would lie off the chart. Of many recipes, some always lie on it in part.
+  const isStray = (i) => settings.pooled && (rows.model[i] > 0 || !isOwn(Math.min(i + LEAD_IN, last - 1)));
+  const isHidden = (value, i) => value != null && !setsScale(i) && (held(value) !== value || isStray(i));
   const placed = (value, i) => (isHidden(value, i) ? null : held(value));
   const points = (test) => along.x.map((_, i) => i).filter((i) => inRange(along.x[i]) && test(i));
   const above = (i) => highs[i] != null && highs[i] > (spec.high ?? Infinity);
-  const outside = points((i) => above(i) || (lows[i] != null && lows[i] < (spec.low ?? -Infinity)));
+  const below = (i) => lows[i] != null && lows[i] < (spec.low ?? -Infinity);
+  const outside = points((i) => isHeldTo(i) && (above(i) || below(i)));
   const missing = points((i) => rows.row[i] != null && lows[i] == null);
   const unit = plain(settings.units[k] ?? "").replaceAll("%", "&#37;");
   const hover = {
@@ -69,8 +75,8 @@ export function drawTrend(chart, look, view, { k, range, chosen, usual, usualOve
     usual && { ...bands(usualOver, usual.map(drawable), faint(look.good, 0.14)), name: "usual" },
     {
       name: "specification",
-      x: limits.flatMap(() => [...range, null]),
-      y: limits.flatMap((limit) => [drawable(limit), drawable(limit), null]),
+      x: limits.flatMap(() => specOver.flatMap((stretch) => [...stretch, null])),
+      y: limits.flatMap((limit) => specOver.flatMap(() => [drawable(limit), drawable(limit), null])),
       mode: "lines",
       line: { color: look.warning, width: look.rem / 14, dash: "dash" },
     },

@@ -2,6 +2,7 @@
 import { unwrappedView } from "./angles.js";
 import { fill, h, panel } from "./dom.js";
 import { legend, stretchesOf, unplot } from "./plot.js";
+import { productFocus, specIn } from "./product-focus.js";
 import { isOfReadings } from "./quoted-figure.js";
 import { drawTrend } from "./trend-chart.js";
 import { called, figure, specText, standingOf, withUnit } from "./words.js";
@@ -29,11 +30,13 @@ export function trendCharts(actions) {
     grid.classList.toggle("expected", Boolean(view.rows.expected));
     const recipes = new Map(view.models.map((model) => [model.number, model.recipe]));
     const isOwn = (model) => region?.recipe == null || recipes.get(model) === region.recipe;
-    const usualOver = region?.recipe == null ? [range] : stretchesOf(xAxisOf(view), (i) => isOwn(view.rows.model[i]));
+    const focus = productFocus(view, { region, chosen, picked });
+    const usualOver = focus.isWhole ? [range] : stretchesOf(xAxisOf(view), focus.isOwn);
+    const { pooled } = view.settings;
     const showsEveryMode = view.settings.modes && chosen?.alert?.recipe == null;
     const parts = (chosen?.flag ?? chosen?.alert)?.contributions ?? [];
     const open = view.kind === "live" ? view.status.open_alerts : [];
-    const ofThisRecipe = (item) => !region || (item.recipe ?? recipes.get(item.model) ?? null) === region.recipe;
+    const ofThisRecipe = (item) => !region || pooled || (item.recipe ?? recipes.get(item.model) ?? null) === region.recipe;
     const quotes = [explained?.flag ?? explained?.alert, ...open]
       .filter((item) => item && ofThisRecipe(item))
       .flatMap((item) => item.contributions);
@@ -56,12 +59,13 @@ export function trendCharts(actions) {
       )
         continue;
       const [k, place] = [variables.indexOf(name), region?.variables.indexOf(name) ?? -1];
-      const [unit, spec] = [view.settings.units[k], view.settings.specs[k]];
+      const [unit, limits] = [view.settings.units[k], specIn(focus, view.settings, k)];
+      const { spec } = limits;
       // Refits can follow any alert, and the band must match the words.
       const told = quotes.filter((each) => each.variable === name);
       const quoted = told.find((each) => isOfReadings(each) && !outdated.includes(each));
       const fitted = place < 0 ? null : [region.usual[place][0], region.usual[place][2]];
-      const usual = view.settings.conditions.length ? null : quoted ? [quoted.usual_low, quoted.usual_high] : fitted;
+      const usual = view.settings.conditions.length || pooled ? null : quoted ? [quoted.usual_low, quoted.usual_high] : fitted;
       const part = parts.find((each) => each.variable === name);
       const unwrapped = unwrappedView(view, k, usual);
       const value = unwrapped.rows.values[k].at(-1);
@@ -69,7 +73,7 @@ export function trendCharts(actions) {
         view.kind === "live" &&
         view.rows.row.length > 0 &&
         h("span.latest", value == null ? "missing" : withUnit(figure(value, usual ? usual[1] - usual[0] : 0), unit));
-      const state = { k, range, chosen, usual, usualOver, isOwn: showsEveryMode ? () => true : isOwn, quoted: told.find((each) => each.rows) };
+      const state = { k, range, chosen, usual, usualOver, limits, isOwn: showsEveryMode ? () => true : focus.isOwn, quoted: told.find((each) => each.rows) };
       const has = drawTrend(chart, look, unwrapped, state, actions);
       drawn.push({ ...has, spec, quoted: usual && quoted, fitted: usual && !quoted });
       fill(
@@ -78,7 +82,7 @@ export function trendCharts(actions) {
         unit && !latest && h("span.unit", unit),
         part && h("span.mark", directionOf(part)),
         spec && h("small", `specification ${withUnit(specText(spec), unit)}`),
-        has.hidesOthers && h("small", `scaled to ${called(region.recipe)}`),
+        has.hidesOthers && h("small", `scaled to ${focus.name == null ? "one recipe" : called(focus.name)}`),
         has.clipped && h("small", "wild values drawn at the edge"),
         latest,
       );
@@ -90,7 +94,7 @@ export function trendCharts(actions) {
       keys,
       legend([
         sources.some(Boolean) && ["band", `Usual range (middle 95%), ${sources.filter(Boolean).join(" or ")}`],
-        view.rows.expected && ["band", "Expected in each row's conditions"],
+        view.rows.expected && ["band", pooled ? "Usual range of each part's recipe" : "Expected in each row's conditions"],
         some("strip") && ["strip", "Rows that the alert quotes"],
         some("marks") && ["quoted", "Their value, and its range"],
         some("spec") && ["limit", "Specification"],

@@ -223,7 +223,7 @@ export function isInNoMode(alert, { modes }) {
   return modes && alert.kind === "out_of_control" && alert.recipe == null;
 }
 
-export function aboutSettings({ variables, region, conditions, modes, recipe_column: recipes }) {
+export function aboutSettings({ variables, region, conditions, modes, pooled, recipe_column: recipes }) {
   const parts = [count(variables.length, "variable"), `${region.depth} depth`];
-  return [...parts, conditions.length > 0 && `given ${conditions.join(", ")}`, recipes && `recipes by ${recipes}`, modes && "a region for each mode"].filter(Boolean).join(" · ");
+  return [...parts, conditions.length > 0 && `given ${conditions.join(", ")}`, recipes && `${pooled ? "pooled " : ""}recipes by ${recipes}`, modes && "a region for each mode"].filter(Boolean).join(" · ");
 }
