@@ -9,6 +9,7 @@ import numpy as np
 
 from monitor.arrays import Floats
 from monitor.config.column_roles import OFTEN_MISSING, STRAIGHT, why_not
+from monitor.config.cycles import Cycles, as_cycles, cycles_in
 from monitor.config.missing_codes import drops_out_to_zero, suspects, usual_codes
 from monitor.config.samples import Samples, sample_column
 from monitor.config.weather import weather_among
@@ -41,6 +42,7 @@ class Description:
     warnings: list[str]
     samples: Samples | None  # the column that names them
     cells: Cells  # of the first rows
+    cycles: Cycles | None
 
 
 def describe(path: Path) -> Description:
@@ -65,7 +67,10 @@ def _described(contents: Contents, origin: str, source: list[str], whole: bool) 
     values[np.isin(values, sentinels)] = np.nan
     columns = dict(zip(names, values.T, strict=True))
     left_out = {name: why for name, column in columns.items() if (why := why_not(name, column))}
-    if (samples := sample_column(contents.cells)) and samples.size != 1 and samples.column in columns:
+    if cycles := None if contents.long else cycles_in(contents, columns, left_out):
+        left_out, contents = cycles.left_out, as_cycles(contents, cycles)
+    samples = None if cycles else sample_column(contents.cells)
+    if samples and samples.size != 1 and samples.column in columns:
         left_out[samples.column] = "ids or labels"
     if (censored := contents.rows.censored) is not None:  # <0.5 shows a measurement, and is no code
         measured = set(compress(names, np.count_nonzero(censored, axis=0)))
@@ -75,7 +80,7 @@ def _described(contents: Contents, origin: str, source: list[str], whole: bool) 
         values = np.where(censored, np.nan, values)
     weather = weather_among({name: column for name, column in columns.items() if name not in left_out})
     kept = [name for name in names if name not in left_out and name not in weather]
-    dropping = [name for name in compress(names, drops_out_to_zero(values)) if name in kept]
+    dropping = [name for name in compress(names, drops_out_to_zero(values)) if name in kept and not cycles]
     columns |= {name: np.where(columns[name] == 0, np.nan, columns[name]) for name in dropping}
 
     warnings = [f"check `source.{key}`: {_CHECKS[key]}" for key in contents.guesses]
@@ -90,7 +95,7 @@ def _described(contents: Contents, origin: str, source: list[str], whole: bool) 
         )
     elif (
         contents.columns.time
-        and not (contents.second_key or samples)
+        and not (contents.second_key or samples or cycles)
         and (steps == 0).sum() > max(0.9 * len(steps), 20)
     ):
         warnings.append(
@@ -114,7 +119,9 @@ def _described(contents: Contents, origin: str, source: list[str], whole: bool) 
             f"left out, since they only run in straight lines: {some_of(straight)}. If they are "
             "measurements, export the recorded values and not interpolated ones, or a longer history"
         )
-    doubtful = {name: codes for name in kept if (codes := suspects(values[:, names.index(name)]))}
+    doubtful = {
+        name: codes for name in kept if not cycles and (codes := suspects(values[:, names.index(name)]))
+    }
     return Description(
         origin,
         columns,
@@ -128,6 +135,7 @@ def _described(contents: Contents, origin: str, source: list[str], whole: bool) 
         warnings + contents.warnings,
         samples,
         contents.cells,
+        cycles,
     )
 
 

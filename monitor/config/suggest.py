@@ -10,6 +10,7 @@ from monitor.arrays import Floats
 from monitor.chart.column_settings import MOST_CONDITIONS, TIME_OF_DAY
 from monitor.chart.model.remarks import short_history
 from monitor.config.column_roles import SETTINGS
+from monitor.config.cycles import cycle_lines
 from monitor.config.description import Description
 from monitor.config.learning import (
     ACCEPT_AFTER,
@@ -44,7 +45,10 @@ class Suggestion:
 def suggest(data: Description, conditions: Sequence[str] = ()) -> Suggestion:
     told = _checked(list(dict.fromkeys(conditions)), data)
     measured = {name: column for name, column in data.columns.items() if name not in data.left_out}
-    conditions = told or (followed(data.weather, measured)[:MOST_CONDITIONS] if data.weather else [])
+    cycles = None if told else data.cycles
+    conditions = told or (
+        followed(data.weather, measured)[:MOST_CONDITIONS] if data.weather and not cycles else []
+    )
     unwatched = data.left_out | dict.fromkeys(data.weather, "the weather")
     kept = [name for name in data.columns if name not in unwatched and name not in conditions]
     unused = {name: why for name, why in unwatched.items() if name not in conditions}
@@ -58,9 +62,10 @@ def suggest(data: Description, conditions: Sequence[str] = ()) -> Suggestion:
         raise DataError(f"{data.origin}: no column holds a measurement that moves. {'. '.join(left_out)}")
     values = np.column_stack([data.columns[name] for name in kept])
     samples = None if conditions else samples_in(data.samples, {name: data.columns[name] for name in kept})
+    groups = cycle_lines(cycles) if cycles else subgroup_lines(samples) if samples else None
     runs = (
         None
-        if samples or conditions
+        if groups or conditions
         else short_runs_in(data.cells, {name: data.columns[name] for name in kept})
     )
     max_missing = (max_missing_in_short_runs if runs else choose_max_missing)(values)
@@ -68,12 +73,12 @@ def suggest(data: Description, conditions: Sequence[str] = ()) -> Suggestion:
         max_missing = min(max_missing, len(kept) // len(samples.across) - 1) if samples.across else 0
     good = values[np.isnan(values).sum(axis=1) <= max_missing]
     learning = choose_learning(good := np.where(np.isnan(good), np.nanmedian(values, axis=0), good))
-    if modes := None if samples or conditions or runs else modes_in(good, kept):
+    if modes := None if groups or conditions or runs else modes_in(good, kept):
         learning = modes.learning
 
     with np.errstate(over="ignore", invalid="ignore"):
         warnings = [*data.warnings, *(f"{data.origin}: {each}" for each in short_history(kept, good))]
-    if samples or modes or runs:
+    if groups or modes or runs:
         warnings = data.warnings + (runs.warnings if runs else [])
     elif not learning.enough:
         needs = f"even this region needs {learning.reference}"
@@ -88,22 +93,16 @@ def suggest(data: Description, conditions: Sequence[str] = ()) -> Suggestion:
         "variables:  # watched together; keep those that matter",
         *(f"  - {quoted(name)}" for name in kept),
         *(line for text in left_out for line in comment(text)),
-        *comment(_ABOUT_SETTINGS * (SETTINGS in unused.values() and not runs)),
+        *comment(_ABOUT_SETTINGS * (SETTINGS in unused.values() and not (runs or cycles))),
         *_max_missing(max_missing, values),
         *_conditions(conditions, data),
-        *([] if told or samples or modes or runs else _likely_conditions(conditions, data, kept)),
+        *([] if told or groups or modes or runs else _likely_conditions(conditions, data, kept)),
         "",
         *data.time_lines,
         *(runs or data).recipe_lines,
         *(modes.lines if modes else []),
         "",
-        *(
-            subgroup_lines(samples)
-            if samples
-            else runs.learning_lines
-            if runs
-            else _learning(learning, kept, count)
-        ),
+        *(groups or (runs.learning_lines if runs else _learning(learning, kept, count))),
     ]
     return Suggestion("\n".join(lines) + "\n", warnings)
 

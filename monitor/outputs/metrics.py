@@ -133,6 +133,9 @@ def _chart_families(by_name: Mapping[str, Overview]) -> Iterator[Family]:
 
     yield one("spc_rows_total", "Rows read, scored or not.", lambda o: o.rows)
     yield one("spc_observations_total", "Rows scored.", lambda o: o.scored)
+    cycles = [((own,), overview.cycles) for own, overview in overviews if overview.cycles]
+    yield family("spc_cycles_total", "Cycles judged.", [(own, counts[0]) for own, counts in cycles])
+    yield family("spc_flagged_cycles_total", "Cycles flagged.", [(own, counts[1]) for own, counts in cycles])
     yield one(
         "spc_judged_ratio",
         "Share of the values in about the last 100 unmasked rows that were judged in full; 0 in Phase I.",

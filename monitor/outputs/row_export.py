@@ -48,7 +48,7 @@ def rows_csv(
 ) -> Iterator[bytes]:
     """The rows are read twice, since the header must name the columns of all of them."""
     groups: dict[str, dict[str, None]] = {"kept": {}, "values": {}, "conditions": {}}
-    is_ascii, lacks_times, is_censored, end_row = True, False, False, 0
+    is_ascii, lacks_times, is_censored, has_groups, end_row = True, False, False, False, 0
     for rows in history.read(line, selection):
         texts = rows.batch().texts
         conditions = [name for name in rows.names.conditions if name in {*texts, *rows.batch().numbers}]
@@ -59,9 +59,16 @@ def rows_csv(
         is_ascii = is_ascii and all("".join(column.tolist()).isascii() for column in texts.values())
         lacks_times |= bool(np.isnan(rows.columns["times"]).any())
         is_censored |= bool(np.any(rows.columns.get(_CENSORED)))
+        has_groups |= rows.results().group is not None
         end_row = rows.end_row
     columns = [(group, name) for group, names in groups.items() for name in names]
-    own = [*_VERDICT, *_LISTS, *[_APPROXIMATE] * lacks_times, *[_CENSORED] * is_censored]
+    own = [
+        *_VERDICT,
+        *_LISTS,
+        *[_APPROXIMATE] * lacks_times,
+        *[_CENSORED] * is_censored,
+        *["group"] * has_groups,
+    ]
     local = [("line", name) for name in local_times(zone, time=None)]
     header = csv_lines([_headings(own, columns + local)])
     yield (_BYTE_ORDER_MARK * (not (is_ascii and header.isascii())) + header).encode(errors="replace")
@@ -83,7 +90,11 @@ def _cells(row: Json, own: list[str], columns: list[tuple[str, str]], zone: str 
     row |= {key: ", ".join(row[key]) or None for key in _LISTS}
     signs = row.get(_CENSORED, {}).items()
     row[_CENSORED] = ", ".join(f"{name} {sign}{row['values'][name]!r}" for name, sign in signs) or None
-    return [*(row[key] for key in own), *(row.get(group, {}).get(name) for group, name in columns), *local]
+    return [
+        *(row.get(key) for key in own),
+        *(row.get(group, {}).get(name) for group, name in columns),
+        *local,
+    ]
 
 
 def _by_name(names: Iterable[str], numbers: Iterable[float]) -> dict[str, float | None]:

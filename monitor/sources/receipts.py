@@ -44,7 +44,7 @@ def stamp(key: str, body: bytes) -> tuple[bytes, bytes]:
 def part(results: Results, start: int, count: int) -> Results:
     """The verdicts of some of the rows."""
     rows = slice(start, start + count)
-    whole = {name: getattr(results, name) for name in (*_FIELDS, *_MARKS)}
+    whole = {name: getattr(results, name) for name in (*_FIELDS, *_MARKS, "group", "mode")}
     return _results(
         results.first_row + start,
         variables=results.variables,

@@ -15,6 +15,7 @@ from monitor.chart.input.batch import Batch, Columns
 from monitor.sources.cells.converter import Converter
 from monitor.sources.cells.paths import ABSENT, columns_of, decode, decode_quickly, lookup
 from monitor.sources.cells.settings import CellSettings
+from monitor.sources.cells.steps import as_steps, last_steps
 from monitor.sources.cells.times import time_text
 
 __all__ = ["ABSENT", "Decoder", "json_records", "lookup"]
@@ -65,7 +66,13 @@ class Decoder:
 
         A call costs as much as several rows do, so pass all the messages that wait at once.
         """
-        return self._converter.batch(*columns_of(records, self._converter.names))
+        ends = last_steps(records) if self._converter.columns.in_cycles else ()
+        return self._converter.batch(*columns_of(records, self._converter.names), ends)
+
+    def steps(self, records: list[Any]) -> list[Any]:
+        """On a line with cycles, a record whose variables are arrays becomes one for each step."""
+        columns = self._converter.columns
+        return as_steps(records, self._converter.names, columns.variables) if columns.in_cycles else records
 
     def split(self, payload: bytes) -> list[Any]:
         """A payload's rows, for `records`: a JSON object, an array, JSON Lines, or CSV with a header.
@@ -74,7 +81,7 @@ class Decoder:
         """
         records = json_records(payload)
         if records is not None:
-            return records
+            return self.steps(records)
         from monitor.sources.tables.payload import csv_records
 
         return csv_records(payload, self._converter.columns, self._settings)

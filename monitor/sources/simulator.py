@@ -15,6 +15,7 @@ from monitor.chart.settings import DEFAULT_REFERENCE_ROWS
 from monitor.errors import ConfigError
 from monitor.settings import Name, Names, Settings
 from monitor.sources.protocol import Conflict, Position, SourceSettings, SourceStatus
+from monitor.sources.simulated_cycles import SimulatedCycles
 from monitor.sources.simulated_modes import SimulatedModes
 from monitor.sources.simulated_products import Products
 
@@ -134,6 +135,8 @@ class SimulatorSettings(SourceSettings):
     """A load that rises and falls, and that the variables follow."""
     modes: SimulatedModes | None = None
     """Operating modes that the machine switches between, with no column to say which. Use `modes: auto`."""
+    cycles: SimulatedCycles | None = None
+    """The rows are the steps of cycles, such as moulding shots. Use `cycle`."""
     serial: Name | None = None
     """The name of a column of serial numbers, such as 000042. List it under `keep`."""
     lot: Name | None = None
@@ -221,8 +224,8 @@ class Simulator:
             shares = settings.load.shares(rows)
             expected = settings.load.effects(shares, names)
             numbers[settings.load.column] = np.round(20 + 80 * shares, 2)
-        if settings.modes:
-            expected += settings.modes.effects(rows, names)
+        for course in settings.modes, settings.cycles:
+            expected += course.effects(rows, names) if course else 0
         for fault in settings.faults:
             for index in map(names.index, fault.variables or names[:1]):
                 noise[:, index] = fault.apply(noise[:, index], rows, expected[:, index])
@@ -245,6 +248,8 @@ class Simulator:
             return np.char.mod("S%04d", rows // sample.size + 1)
         if (products := self._settings.products) and name == products.column:
             return products.names(rows)
+        if (cycles := self._settings.cycles) and name in (cycles.column, cycles.phase):
+            return cycles.texts(name, rows)
         if name == self._settings.lot:
             return np.char.mod("L%03d", rows // _LOT_ROWS + 1)
         return numbers[name].astype(str) if name in numbers else np.full(_BLOCK, "")

@@ -25,6 +25,7 @@ _OPTIONAL: dict[str, Any] = {
 }
 _FILLS = _OPTIONAL | {"placed": np.nan}
 _TEXT, _NUMBER = "text:", "number:"
+_GROUP = " group"  # among the texts, where no column's name starts with a space
 
 
 class Names(NamedTuple):
@@ -52,6 +53,8 @@ class KeptRows:
             columns["placed"] = _placed(batch.times, arrival)
         columns |= {_NUMBER + name: column for name, column in batch.numbers.items()}
         columns |= {_TEXT + name: column for name, column in {**batch.texts, **results.kept}.items()}
+        if results.group is not None:
+            columns[_TEXT + _GROUP] = results.group.astype(np.str_)
         return cls(results.first_row, Names(results.variables, results.conditions, (*results.kept,)), columns)
 
     @classmethod
@@ -92,9 +95,8 @@ class KeptRows:
 
     def batch(self) -> Batch:
         values, defects, times = (self.columns[name] for name in ("values", "defects", "times"))
-        return Batch(
-            values, defects, times, self._named(_TEXT), self._named(_NUMBER), self.columns.get("censored")
-        )
+        texts = {name: column for name, column in self._named(_TEXT).items() if name != _GROUP}
+        return Batch(values, defects, times, texts, self._named(_NUMBER), self.columns.get("censored"))
 
     def batch_for(self, settings: LineSettings) -> Batch | None:
         """With just the columns that the line reads now. None if the rows were kept before it had those."""
@@ -110,6 +112,7 @@ class KeptRows:
     def results(self) -> Results:
         """The verdicts, without the events."""
         verdicts: dict[str, Any] = {name: self.columns.get(name) for name in _OPTIONAL} | self._verdicts()
+        verdicts["group"] = self.columns.get(_TEXT + _GROUP)
         variables, conditions, keep = self.names
         kept = {name: self.columns[_TEXT + name] for name in keep}
         times = self.columns["times"]

@@ -62,6 +62,8 @@ def _beyond(fitted: Fitted, group: Group, scores: Floats) -> list[Contribution]:
     cycle, found = _Cycle(fitted, group), dict[int | None, Contribution]()
     for index in np.argsort(-scores, kind="stable")[: (scores > fitted.limit.value).sum() or 1]:
         measure = fitted.depth.measures[index]
+        if found and measure.kind in ("together", "relation"):  # one variable that is off puts these off too
+            continue
         measure = cycle.behind_them_all() if measure.kind == "together" else measure
         if (key := None if measure.kind == "length" else measure.of) not in found:
             found[key] = cycle.tell(measure)

@@ -151,7 +151,7 @@ class Results:
                 "kept": {name: texts[index] for name, texts in kept} if kept else {},
             }
             if self.group is not None:
-                verdict["group"] = self.group[index]
+                verdict["group"] = str(self.group[index])
             if self.mode is not None:
                 verdict["mode"] = str(self.mode[index]) or None
             yield verdict | {"censored": censored[index]} if index in censored else verdict

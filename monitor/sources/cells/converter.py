@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from monitor.arrays import Floats, Ints, Texts
-from monitor.chart.input.batch import ABOVE, BELOW, Batch, Columns, Defect
+from monitor.chart.input.batch import ABOVE, BELOW, LAST_STEP, Batch, Columns, Defect
 from monitor.sources.cells.numbers import Numbers
 from monitor.sources.cells.settings import CellSettings
 from monitor.sources.cells.shapes import shape_of
@@ -80,7 +80,9 @@ class Converter:
     def state(self) -> dict[str, Any]:
         return {"numbers": self.numbers.state(), "times": self.times.state()}
 
-    def batch(self, cells: Sequence[Sequence[Any]], malformed: Iterable[int] = ()) -> Batch:
+    def batch(
+        self, cells: Sequence[Sequence[Any]], malformed: Iterable[int] = (), last_steps: Sequence[int] = ()
+    ) -> Batch:
         """From a sequence of cells for each of `names`. The cells of a malformed row should be None."""
         table, defects = self.numbers.read(cells[: len(self.numbers.names)])
         for row in malformed:
@@ -88,19 +90,23 @@ class Converter:
         times = None
         if self.time_columns:
             times = self.times.read(self.times.texts([cells[index] for index in self.time_columns]))
-        return self.assemble(table, defects, times, lambda column: texts_of(cells[column]))
+        batch = self.assemble(table, defects, times, lambda column: texts_of(cells[column]))
+        if last_steps:
+            batch.numbers[LAST_STEP][list(last_steps)] = 1
+        return batch
 
     def assemble(
         self, table: Floats, defects: Ints, times: Floats | None, texts: Callable[[int], Texts]
     ) -> Batch:
         """From numbers and times that have been read. `texts` is asked for the columns of text."""
         columns, count, place = self.columns, len(self.columns.variables), self.names.index
+        numbers = {name: past_limits(table[place(name)], defects[place(name)]) for name in columns.numbers}
         return Batch.marked(
             np.ascontiguousarray(table[:count].T),
             np.ascontiguousarray(defects[:count].T),
             np.full(table.shape[1], np.nan) if times is None else times,
             {name: texts(place(name)) for name in columns.texts},
-            {name: past_limits(table[place(name)], defects[place(name)]) for name in columns.numbers},
+            numbers | {LAST_STEP: np.zeros(table.shape[1])} if columns.in_cycles else numbers,
         )
 
     def _warn_of_number(self, column: int, text: str) -> None:

@@ -53,7 +53,7 @@ class JsonRows:
         counts = []
         for message in messages:
             found = json_records(message.payload)
-            found = [ABSENT] if found is None else found
+            found = [ABSENT] if found is None else self._decoder.steps(found)
             if found and not isinstance(found[0], dict):
                 self._complaints.malformed(message.topic, message.payload)
             records += found

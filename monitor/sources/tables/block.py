@@ -23,6 +23,7 @@ class Block:
     first_rows: list[list[Any]] = field(default_factory=list)  # up to `SURVEYED_ROWS`, with every column
     complaint: str = ""  # what is wrong with the first malformed row
     header: Header | None = None  # above these rows, where a later one may follow
+    last_steps: list[int] = field(default_factory=list)  # the rows at which a record's arrays end
 
     def __len__(self) -> int:
         return len(self.columns[0])
@@ -34,9 +35,12 @@ class Block:
         return self.columns[column][row]
 
     def take(self, rows: Ints) -> Self:
-        malformed = np.flatnonzero(np.isin(rows, self.malformed)).tolist()
+        malformed, ends = (
+            np.flatnonzero(np.isin(rows, own)).tolist() for own in (self.malformed, self.last_steps)
+        )
         columns = [self._taken(column, rows) for column in self.columns]
-        return replace(self, columns=columns, malformed=malformed, complaint=self.complaint * bool(malformed))
+        complaint = self.complaint * bool(malformed)
+        return replace(self, columns=columns, malformed=malformed, complaint=complaint, last_steps=ends)
 
     def _taken(self, cells: Any, rows: Ints) -> Any:
         return [cells[row] for row in rows.tolist()]
@@ -61,4 +65,4 @@ class Block:
         return times.read(times.texts([self.cells(column) for column in columns]))
 
     def batch(self, converter: Converter) -> Batch:
-        return converter.batch(self.columns, self.malformed)
+        return converter.batch(self.columns, self.malformed, self.last_steps)

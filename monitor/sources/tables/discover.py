@@ -2,7 +2,7 @@
 
 import logging
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import dataclass, replace
 from itertools import pairwise
@@ -11,6 +11,9 @@ from pathlib import Path
 from statistics import median
 from typing import Any
 
+import numpy as np
+
+from monitor.arrays import Texts
 from monitor.chart.input.batch import Batch, Columns
 from monitor.errors import DataError
 from monitor.settings import format_duration
@@ -55,6 +58,7 @@ class Contents:
     unread_time: tuple[str, str] | None  # a column with times in an unknown form, and one of them
     warnings: list[str]
     cells: Cells  # of the first rows, but for the time; none in long form
+    read_texts: Callable[[Sequence[str]], Mapping[str, Texts]]  # some of those, for all of `rows`
 
 
 class _Input:
@@ -174,6 +178,12 @@ def _contents(
         name for name, why in reasons.items() if why == "text" and kinds.may_be_recipe(name, others[name])
     ]
     key, unread = None if long else kinds.second_key(cells, time), None if time else kinds.unread_time(cells)
+
+    def read_texts(names: Sequence[str]) -> Mapping[str, Texts]:
+        with _warnings():
+            again = _rows(given, replace(columns, texts=tuple(names)), given.settings())[0]
+        return {name: np.resize(texts, len(rows)) for name, texts in again.texts.items()}
+
     return Contents(
         kind,
         columns,
@@ -187,6 +197,7 @@ def _contents(
         unread,
         warnings,
         {} if long else others,
+        read_texts,
     )
 
 

@@ -9,6 +9,7 @@ from typing import Any
 from monitor.errors import DataError
 from monitor.sources.cells.names import fold
 from monitor.sources.cells.paths import ABSENT, columns_of, decode, leaves, lookup
+from monitor.sources.cells.steps import as_steps, last_steps
 from monitor.sources.tables import delimited
 from monitor.sources.tables.block import SURVEYED_ROWS, Block
 from monitor.sources.tables.header import Header, WantedColumns
@@ -53,7 +54,13 @@ class JsonRows:
         return {"names": list(self.header.names), "by_line": self.by_line}
 
     def split(self, text: str, final: bool, codec: Codec, marks: Sequence[str] | None) -> tuple[Block, int]:
-        if marks is not None and len(text) >= delimited.COLUMNAR_FROM and self.by_line:
+        may_hold_arrays = self._wanted.columns.in_cycles and not self.header.long and "[" in text
+        if (
+            marks is not None
+            and len(text) >= delimited.COLUMNAR_FROM
+            and self.by_line
+            and not may_hold_arrays
+        ):
             from monitor.sources.tables.columnar import read_json_lines
 
             mended = codec.mend(text)
@@ -63,9 +70,16 @@ class JsonRows:
                 if block := read_json_lines(mended, self._keys, first, [*numeric, *self._keys[: len(marks)]]):
                     return block, len(text)
         records, used = _records_of(text, final, codec, self.by_line, self._lenient)
-        found, malformed = columns_of(records, [key for key in self._keys if key != _NO_KEY])
+        keys = [key for key in self._keys if key != _NO_KEY]
+        if may_hold_arrays:
+            records = as_steps(records, keys, self._keys[: len(self._wanted.columns.variables)])
+        found, malformed = columns_of(records, keys)
         columns = [[None] * len(records) if key == _NO_KEY else found.pop(0) for key in self._keys]
-        return Block(columns, malformed, complaint="a line is not a JSON object" * bool(malformed)), used
+        complaint, ends = (
+            "a line is not a JSON object" * bool(malformed),
+            last_steps(records) if may_hold_arrays else [],
+        )
+        return Block(columns, malformed, complaint=complaint, last_steps=ends), used
 
 
 def _records_of(text: str, final: bool, codec: Codec, by_line: bool, lenient: bool) -> tuple[list[Any], int]:
