@@ -337,7 +337,7 @@ class Line:
             refits=dict(counters.refits),
             p_value_counts=tuple(counters.p_value_counts),
             p_value_sum=counters.p_value_sum,
-            alarm_ratio=counters.alarm_ratio,
+            alarm_ratio=(self._tally if self.settings.cycle else counters).alarm_ratio,
             expected_alarm_ratio=(current and current.expected_alarm_ratio) or 0.0,
             last_time=self._clock.now,
             current=current,
@@ -352,7 +352,7 @@ class Line:
             variables=self.settings.variables,
             judged_ratio=judged,
             working_hours=self._silence.hours,
-            **self._tally.fields(self.settings),
+            **self._tally.overview(self.settings),
         )
 
     def state(self) -> Stored:
@@ -367,7 +367,7 @@ class Line:
             "unreadable": deepcopy(self._unreadable.failed.groups),
             "out_of_spec": deepcopy(self._out_of_spec.runs),
             "charts": [chart.fields for chart in charts],
-            **self._tally.fields(self.settings),
+            **self._tally.stored(self.settings),
         }
         arrays: dict[str, Any] = {
             "clock": self._clock.state.copy(),

@@ -83,6 +83,7 @@ _LINE = {
     "run_rules": [{"recipe": str | None, "label": str, "points": int, "has_limits": bool, "owed": int}],
     "modes?": {"numbers": [int], "stays": [Stay], "size": int, "count": int},
     "flagged_groups?": [str],
+    "recent_cycle_flags?": [int],
     "cycles?": tuple[int, int],
     "charts": [_CHART],
 }

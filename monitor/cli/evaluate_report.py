@@ -36,11 +36,11 @@ def print_report(summary: Figures) -> None:
     elif summary["false_alerts"]:
         print("Every alert counts as false. If some were real, list those periods with --incidents.")
 
-    print("\nWhat each setting of `alerts.sensitivity` would give\n")
-    settings = summary["sensitivities"].items()
-    _print_side_by_side(
-        [(name + " (now)" * (name == summary["sensitivity"]), each) for name, each in settings], "step"
-    )
+    if settings := summary["sensitivities"].items():
+        print("\nWhat each setting of `alerts.sensitivity` would give\n")
+        _print_side_by_side(
+            [(name + " (now)" * (name == summary["sensitivity"]), each) for name, each in settings], "step"
+        )
 
     warnings = list(summary["warnings"])
     if other := summary["against"]:

@@ -10,6 +10,7 @@ from monitor.chart.input.batch import Batch
 from monitor.chart.model import offload
 from monitor.chart.settings import AlertSettings
 from monitor.config import LineFile
+from monitor.errors import InputError
 from monitor.replay.advice import too_many_alerts
 from monitor.replay.arguments import LineArgument, as_data, as_line_file
 from monitor.replay.as_recorded import AsRecorded, Json, positions_of
@@ -85,11 +86,17 @@ def evaluate_files(
     line_file: LineFile, data: Any, incidents: Any, other: LineFile | None, progress: Progress
 ) -> Evaluation:
     """Whatever can be refused is read before the long work begins."""
+    for each in filter(lambda each: each.cycle, filter(None, (line_file, other))):
+        raise InputError(
+            f"{each.line}: `evaluate` plants steps and ramps in single rows, which says little of a line "
+            "with `cycle`; `backtest` lists the cycles that it flags"
+        )
     known = [] if incidents is None else read_incidents(incidents, line_file)
     rows = read_all(line_file, as_data(data, line_file))
     check_within(known, positions_of(line_file, rows), line_file)
     # Ramps take most of the time, so the other settings get steps alone.
-    jobs = {name: (_with_sensitivity(line_file, name), rows, known, _SHAPES[:1]) for name in _SENSITIVITIES}
+    offered = () if line_file.subgroup else _SENSITIVITIES
+    jobs = {name: (_with_sensitivity(line_file, name), rows, known, _SHAPES[:1]) for name in offered}
     jobs[line_file.alerts.sensitivity] = line_file, rows, known, _SHAPES
     if other:
         others_known = [] if incidents is None else read_incidents(incidents, other)
@@ -105,7 +112,7 @@ def evaluate_files(
     own = figures[line_file.alerts.sensitivity]
     summary = own | {
         **{f"{shape}_rows": length for shape, length in FAULT_ROWS.items()},
-        "sensitivities": {name: figures[name] for name in _SENSITIVITIES},
+        "sensitivities": {name: figures[name] for name in offered},
         "against": figures.get("against"),
     }
     return Evaluation(summary, own["variables"], own["incidents"], own["false_alerts"], drawings)

@@ -11,6 +11,7 @@ from monitor.chart.output.results import Results
 from monitor.chart.settings import LineSettings
 from monitor.chart.transforms.angles import Angles, SteadyScale
 from monitor.outputs.recent import Verdicts
+from monitor.web.cycle_view import LeastDeepCycles
 from monitor.web.region_view import points_view, region_view
 from monitor.web.thinning import ThinnedFlags, ThinnedRows
 from monitor.web.views import Json, flag_view, model_view, settings_view
@@ -31,13 +32,14 @@ class Digest:
         self._settings, self._scale = settings, SteadyScale(settings)
         self._rows, self._flags = ThinnedRows(len(settings.variables)), ThinnedFlags()
         self._models: list[Json] = []
-        self._refit_stride = 1
+        self._refit_stride, self._cycles = 1, LeastDeepCycles()
         self._regions: dict[int, _Region] = {}
 
     def add(self, batch: Batch | None, results: Results) -> None:
         """There is no batch for the fit of a reference file."""
         self._regions |= {record.number: _Region(record) for record in results.models}
         self._list(results.models)
+        self._cycles.add_results(results)
         if batch is None:
             return
         rows = Verdicts.of(batch, results)
@@ -62,10 +64,12 @@ class Digest:
             regions[number] = region_view(region.record, model) | {"scored": points}
         models = {model["number"]: model for model in self._models}
         models |= {number: model_view(region.record.to_json()) for number, region in self._regions.items()}
+        flags = sorted([*self._flags.events(), *self._cycles.flags], key=lambda event: event.row)
         return {
             "settings": settings_view(self._settings),
             "rows": self._rows.view(),
-            "flags": [flag_view(event.to_json(), variables) for event in self._flags.events()],
+            "flags": [flag_view(event.to_json(), variables) for event in flags],
+            "cycles": self._settings.cycle and self._cycles.view(),
             "models": [models[number] for number in sorted(models)],
             "regions": regions,
         }

@@ -4,7 +4,7 @@ import math
 import threading
 import time
 from contextlib import suppress
-from functools import lru_cache
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import Annotated
 
@@ -16,6 +16,7 @@ from starlette.responses import JSONResponse, Response
 from starlette.routing import BaseRoute, Route
 from starlette.staticfiles import StaticFiles
 
+from monitor.chart.cycles.model import CycleModel
 from monitor.chart.model.model import Model, ModelRecord
 from monitor.chart.points import measurements
 from monitor.chart.transforms.angles import Angles
@@ -26,6 +27,7 @@ from monitor.store.store import Store
 from monitor.web.assets import POLICY, STATIC, plotly_script
 from monitor.web.cards import Cards
 from monitor.web.controls import Controls
+from monitor.web.cycle_view import kept_cycle
 from monitor.web.live_view import CURSOR, line_view
 from monitor.web.region_view import capability_view, points_view, region_view
 from monitor.web.requests import find_line
@@ -56,6 +58,10 @@ class _RegionQuery(BaseModel):
     y: _Number = 0
 
 
+class _CycleQuery(BaseModel):
+    row: Annotated[int, Field(ge=0, le=NO_LAST_ROW)] | None = None
+
+
 class _ShewhartQuery(BaseModel):
     variable: str
     recipe: str | None = None
@@ -75,6 +81,18 @@ def page_routes(service: Controls, store: Store) -> list[BaseRoute]:
             raise HTTPException(404, f"model {number} of {line} is not kept here")
         record = ModelRecord.from_stored(stored)
         return record, record.model()
+
+    @lru_cache(_MODELS_CACHED)
+    def fit_cycles(line: str, number: int, epoch: str) -> CycleModel | None:
+        """None if it is not kept, or is of other columns than the line has had since it last started."""
+        running, stored = service.running(line), store.model(line, number)
+        record = stored and ModelRecord.from_stored(stored)
+        if (
+            not (running and record and "cycles" in record.figures)
+            or record.variables != running.settings.variables
+        ):
+            return None
+        return CycleModel.of(running.settings, record)
 
     def fitted(request: Request) -> tuple[_RegionQuery, ModelRecord, Model]:
         query = _RegionQuery.model_validate(dict(request.query_params))
@@ -127,6 +145,18 @@ def page_routes(service: Controls, store: Store) -> list[BaseRoute]:
         with fitting:
             return JSONResponse(shewhart_view(store, running.settings, status.overview, *asked))
 
+    def cycle(request: Request) -> Response:
+        status = find_line(service, request.path_params["line"])
+        row, running = (
+            _CycleQuery.model_validate(dict(request.query_params)).row,
+            service.running(status.name),
+        )
+        if not running or not status.overview or not running.settings.cycle:
+            raise HTTPException(404, "no line with cycles runs here under this name")
+        model_of = partial(fit_cycles, status.name, epoch=running.recent.epoch)
+        with fitting:
+            return JSONResponse(kept_cycle(store, running.settings, status.overview, row, model_of))
+
     def points(request: Request) -> Response:
         query, record, model = fitted(request)
         if max(query.x, query.y) >= len(record.variables):
@@ -148,6 +178,7 @@ def page_routes(service: Controls, store: Store) -> list[BaseRoute]:
         Route("/api/page/lines/{line}/region", region),
         Route("/api/page/lines/{line}/capability", capability),
         Route("/api/page/lines/{line}/points", points),
+        Route("/api/page/lines/{line}/cycle", cycle),
         Route("/api/page/lines/{line}/wear", wear),
         Route("/api/page/lines/{line}/shewhart", shewhart),
     ]

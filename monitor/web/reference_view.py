@@ -6,6 +6,7 @@ from dataclasses import asdict
 import numpy as np
 
 from monitor.arrays import Bools, Floats
+from monitor.chart.cycles.model import CycleModel, cycle_facts
 from monitor.chart.findings.contributions import flags_of
 from monitor.chart.limits.sensitivity import Sensitivity
 from monitor.chart.model.model import Model, ModelRecord
@@ -16,6 +17,7 @@ from monitor.chart.output.events import Event
 from monitor.chart.output.results import Results, Status
 from monitor.chart.settings import LineSettings
 from monitor.outputs.recent import Verdicts
+from monitor.web.cycle_view import reference_cycles
 from monitor.web.region_view import beyond_the_cut_off, capability_view, region_view
 from monitor.web.thinning import ThinnedFlags, ThinnedRows
 from monitor.web.views import Json, flag_view, model_view, settings_view
@@ -47,7 +49,7 @@ def reference_view(
     rows.add(verdicts := Verdicts(window.numbers, *columns, window.readings, expected))
     flags.add(results)
     known = times[np.isfinite(times)]
-    return {
+    return _of_cycles(settings, record) | {
         "settings": settings_view(settings, None if settings.grouping else record.region.coverage),
         "status": {"rows": int(window.numbers[-1]) + 1, "flagged": len(flagged), "models": 1},
         "period": known[[0, -1]].tolist() if len(known) else None,
@@ -60,6 +62,13 @@ def reference_view(
         "figures": record.figures | {"left_out": len(record.left_out)},
         "findings": [asdict(finding) for finding in findings],
     }
+
+
+def _of_cycles(settings: LineSettings, record: ModelRecord) -> Json:
+    if not settings.cycle:
+        return {}
+    facts = [*cycle_facts(settings, record.figures["cycles"])]
+    return {"cycles": reference_cycles(CycleModel.of(settings, record)), "facts": facts}
 
 
 def _judged(model: Model, signs: Floats) -> tuple[Floats, Bools]:

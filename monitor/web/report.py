@@ -36,6 +36,7 @@ def backtest_html(
             "flagged": overview.flagged,
             "out_of_spec": overview.out_of_spec,
             "models": overview.models,
+            "cycles": overview.cycles,
         },
         "alerts": [alert.to_json() for alert in alerts],
         "facts": list(facts),

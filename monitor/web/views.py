@@ -50,6 +50,7 @@ def settings_view(
         "has_max_drift": any(each.max_drift for each in settings.per_variable.values()),
         "measurements": list(measurements(settings)),
         "uses_shewhart": bool(settings.subgroup or settings.alerts.run_rules),
+        "has_cycles": bool(settings.cycle),
         "conditions": list(settings.conditions),
         "timezone": settings.timezone,
         "recipe_column": settings.recipe and settings.recipe.column,
@@ -84,8 +85,9 @@ def rows_view(rows: Verdicts) -> Json:
 def flag_view(event: Json, variables: tuple[str, ...]) -> Json:
     """From a `flag` event, which may date from before the line's variables were changed."""
     detail = event["detail"]
+    row = detail.get("last_row", event["row"])  # a cycle's end may show only at the next row
     values = [detail["values"].get(name) for name in variables]
-    return {**detail, "row": event["row"], "time": event["time"], "values": values}
+    return {**detail, "row": row, "time": event["time"], "values": values}
 
 
 def model_view(description: Json) -> Json:

@@ -72,3 +72,11 @@ def test_a_kill_in_the_middle_of_a_subgroup_changes_nothing(spawn_cli, until, fr
     unbroken = monitor.backtest(line)
     assert (summary()["flagged_groups"], summary()["alerts"]) == (["33"], unbroken.summary["alerts"])
     until(lambda: told.exists() and unbroken.alerts[0]["message"] in told.read_text())
+
+
+@pytest.mark.slow
+def test_evaluate_finds_the_smallest_step_and_offers_no_sensitivity():
+    found = monitor.evaluate(
+        {"variables": ["bore"], "subgroup": {"size": 5}}, {"bore": steady(2000, 1)[:, 0]}
+    )
+    assert 0.3 < found.variables["bore"]["step"] < 2 and found.summary["sensitivities"] == {}

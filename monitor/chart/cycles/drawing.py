@@ -7,6 +7,7 @@ import numpy as np
 
 from monitor.arrays import Floats
 from monitor.chart.cycles.fitted import Fitted
+from monitor.chart.cycles.why import WHOLE
 from monitor.chart.groups.collector import Group
 from monitor.chart.groups.model import GroupVerdict, depth_of
 from monitor.chart.input.batch import rfc3339
@@ -34,7 +35,9 @@ def drawing(
         away.reshape(-1, stride, values.shape[1]).argmax(axis=1) + np.arange(0, len(values), stride)[:, None]
     )
     why, phases = verdict.why if verdict else (), group.phases[:_MOST_PHASES]
-    marks = [each for each in why if each.figure == "stretch" and each.rows and each.rows < len(values)]
+    marks = [
+        each for each in why if each.figure == "stretch" and each.rows and each.rows < WHOLE * len(values)
+    ]
     tables = {
         "value": values,
         "low": centre - _BAND * sigma,

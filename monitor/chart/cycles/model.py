@@ -42,7 +42,7 @@ class CycleModel(GroupModel):
             left_out = rare | gross(known)
             if len(of_known_products([*compress(known, ~left_out)])) < LEAST_GROUPS:
                 left_out[:] = False
-            good = of_known_products([*compress(known, ~left_out)])
+            self._good = good = of_known_products([*compress(known, ~left_out)])
             names = Names(good)
             depth = CurveDepth(curves := names.curves(good), names.product_numbers(good))
             # Good cycles with such phases will come again, and be flagged.
@@ -97,13 +97,24 @@ class CycleModel(GroupModel):
 
     def out_of_control(self) -> list[tuple[str, str]]:
         """Those that were left out, unless they pass after all."""
-        if not self._left_out:
-            return []
-        verdicts = self.judge(
-            [Piece(group, len(group.rows), "complete") for group in self._left_out]
-        ).verdicts
-        judged = zip(self._left_out, verdicts, strict=True)
-        return [(group.name, describe(verdict.why)) for group, verdict in judged if verdict and verdict.why]
+        return [
+            (group.name, describe(verdict.why)) for group, verdict in self._judge_left_out() if verdict.why
+        ]
+
+    def own_verdicts(self) -> list[tuple[Group, GroupVerdict]]:
+        """In the order in which they came. Each is judged by a fit without it, and those learnt pass."""
+        limit, scores = self.fitted.limit, self.fitted.depth.left_out.tolist()
+        verdicts = (GroupVerdict(score / limit.value, limit.p_value(score), ()) for score in scores)
+        return sorted(
+            [*zip(self._good, verdicts, strict=True), *self._judge_left_out()],
+            key=lambda each: each[0].first_row,
+        )
+
+    def _judge_left_out(self) -> list[tuple[Group, GroupVerdict]]:
+        pieces = [Piece(group, len(group.rows), "complete") for group in self._left_out]
+        return (
+            [*zip(self._left_out, filter(None, self.judge(pieces).verdicts), strict=True)] if pieces else []
+        )
 
     def figures(self) -> dict[str, Any]:
         depth, names = self.fitted.depth, self.fitted.names

@@ -16,7 +16,7 @@ from monitor.depth.curves import Measure
 
 _MOST_NAMED = 3
 _USUAL = np.array([-1.96, 0, 1.96])  # σ: the middle 95%
-_WHOLE = 0.9  # of its steps, from which a stretch is all of a cycle
+WHOLE = 0.9  # of its steps, from which a stretch is all of a cycle
 _STANDS_OUT = 3.0  # σ, from which a level is named without regard to the others
 _NOISY = 1.5  # σ: the median move from bin to bin, which is under 1 in good cycles
 _DURATION = "duration"
@@ -175,7 +175,7 @@ def _where(group: Group, first: int, last: int) -> dict[str, Any]:
     # A few steps that reach into another phase are the edge of the stretch, and not its place.
     edge = (last - first + 1) // 8
     phases = list(dict.fromkeys(_phase_at(group, step)[0] for step in (first + edge, last - edge)))
-    if last - first + 1 >= _WHOLE * len(group.rows) and last - first >= LASTING:
+    if last - first + 1 >= WHOLE * len(group.rows) and last - first >= LASTING:
         at = f"over the whole cycle, {at}"
     else:
         at = f"in phase{'s' * (len(phases) > 1)} {' to '.join(phases)}, {at}" if any(phases) else f"in {at}"

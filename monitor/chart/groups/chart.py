@@ -7,7 +7,7 @@ ends an alert.
 from bisect import bisect_left
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict
-from typing import Any, ClassVar, Self
+from typing import ClassVar, Self
 
 import numpy as np
 
@@ -236,26 +236,20 @@ class GroupChart:
         return not self.active and len(self.learning.recent) + rows >= self.learning.size
 
     def overview(self) -> RecipeOverview:
-        learning = self.learning
+        learning, unfinished = self.learning, self._collector.open
         if self.active and learning.model:
             number, rows = self.active.record.number, len(self.active.record.window)
-            figures: tuple[Any, ...] = (
-                number,
-                number,
-                THRESHOLD,
-                learning.model.rate,
-                rows,
-                rows,
-                None,
-                number,
+            found = RecipeOverview(
+                self.recipe, number, number, THRESHOLD, learning.model.rate, rows, rows, None, number
             )
-            return RecipeOverview(self.recipe, *figures)
-        rows = sum(len(group.rows) for group in learning.recent)
-        needed = rows + max(learning.size - len(learning.recent), 1) * self._usual_size
-        rows += len(self._collector.open.rows) if self._collector.open else 0
-        return RecipeOverview(
-            self.recipe, None, None, None, None, rows, max(needed, rows + 1), learning.problem
-        )
+        else:
+            rows = sum(len(group.rows) for group in learning.recent)
+            needed = rows + max(learning.size - len(learning.recent), 1) * self._usual_size
+            rows += len(unfinished.rows) if unfinished else 0
+            found = RecipeOverview(
+                self.recipe, None, None, None, None, rows, max(needed, rows + 1), learning.problem
+            )
+        return found._replace(unfinished=unfinished.name if unfinished else None)
 
     def warnings(self) -> list[str]:
         problem = self.learning.problem

@@ -79,6 +79,7 @@ class RecipeOverview(NamedTuple):
     levels: tuple[tuple[float, ...], ...] = ()  # the variables' levels now, and their medians and σ then
     coverage: float | None = None  # what its rows allow, while that is less than the line's file asks for
     marks: str | None = None  # of a mode, such as "current 30, speed 900"
+    unfinished: str | None = None  # the name of the subgroup or cycle that may get more rows
     products: tuple[ProductOverview, ...] = ()  # that ran last on a pooled line, the latest first
 
     def to_json(self, variables: tuple[str, ...]) -> dict[str, Any]:

@@ -1,4 +1,5 @@
 // One line's charts, and what the reader has chosen in them. The page and the reports both draw with this.
+import { cyclePanel, cycleRowOf } from "./cycles.js";
 import { depthChart } from "./depth-chart.js";
 import { fill, h } from "./dom.js";
 import { STATUS, floorIndex, theme, unplot } from "./plot.js";
@@ -14,6 +15,7 @@ const HOLD_MS = 2500; // after the mouse last moved over a chart, so that a flag
 /**
  * `source.models(view)` lists the models whose region can be drawn. `source.region(number)` and
  * `source.points(region, pair, view)` give promises. `source.shewhart(actions)`, if there is one, makes a further panel.
+ * A line with cycles has `source.cycles`, as `cyclePanel` takes it, and no region is drawn.
  */
 export function lineCharts(source) {
   let [latest, view, region] = [null, null, null]; // `view` lags behind `latest` while the charts are held
@@ -61,10 +63,13 @@ export function lineCharts(source) {
     trendCharts(actions),
   ];
   const shewhart = source.shewhart?.(actions);
+  const cycles = source.cycles ? cyclePanel(source.cycles) : null;
+  regions.element.hidden = Boolean(cycles);
   const hold = (event) => event.target.closest(".plot") && (heldUntil = performance.now() + HOLD_MS);
   const element = h(
     "div.charts",
     { onpointermove: hold, onpointerdown: hold },
+    cycles?.element,
     depth.element,
     why.element,
     shewhart?.element,
@@ -83,7 +88,7 @@ export function lineCharts(source) {
     latest = next;
     const dragging = document.querySelector(".dragcover");
     if (view && (paused || dragging || performance.now() < heldUntil)) return;
-    const same = view && next.cursor === view.cursor && next.status.rows === view.status.rows;
+    const same = view && next.cursor === view.cursor && next.status.rows === view.status.rows && next.status.cycles === view.status.cycles;
     view = next;
     if (!same || unfinished || trends.showsAll()) redraw();
   }
@@ -109,7 +114,7 @@ export function lineCharts(source) {
     const item = { alert: view.alerts.find((alert) => alert.id === id) };
     zoom = around(item);
     choose(item);
-    depth.element.scrollIntoView({ block: "nearest" });
+    (cycles ?? depth).element.scrollIntoView({ block: "nearest" });
     depth.element.querySelector(".plot").focus({ preventScroll: true });
   }
 
@@ -155,6 +160,7 @@ export function lineCharts(source) {
     fill(pause, !live ? "Reset" : changed() ? "Back to live" : "Pause");
     pause.classList.toggle("primary", live && changed());
     fill(mode, live && paused && "Charts paused");
+    cycles?.show(view, cycleRowOf(picked));
     why.draw(view, state);
     depth.draw(look, view, state);
     drawWithRegion(look, state, subject);
@@ -193,6 +199,7 @@ export function lineCharts(source) {
         region = found;
         drawTrends();
       }
+      if (cycles) return;
       const points = view && (await source.points(found, shown, view));
       if (!view || turn < drawn) return;
       [drawn, unfinished] = [turn, false];
@@ -209,6 +216,7 @@ export function lineCharts(source) {
     scheme.removeEventListener("change", redraw);
     for (const moment of PRINT_EVENTS) removeEventListener(moment, redraw);
     view = null;
+    cycles?.close();
     unplot(element);
   }
   return { element, show, reveal, reset, close };

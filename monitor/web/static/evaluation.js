@@ -201,12 +201,13 @@ fill(
     historyPanel(),
     h(
       "div.comparisons",
-      comparisonPanel(
-        "sensitivities",
-        advice("What each setting of `alerts.sensitivity` would give"),
-        settings,
-        ["step"],
-      ),
+      settings.length > 0 &&
+        comparisonPanel(
+          "sensitivities",
+          advice("What each setting of `alerts.sensitivity` would give"),
+          settings,
+          ["step"],
+        ),
       other && comparisonPanel("against", "The two line files", [own, other], FAULT_SHAPES),
     ),
   ),

@@ -1,6 +1,8 @@
 // The charts of a stored period. Zooming asks for the shorter period, which brings its single rows.
-import { linePath } from "./api.js";
+import { withQuery } from "./address.js";
+import { call, linePath } from "./api.js";
 import { modelBehind, nearestModel } from "./charts.js";
+import { cyclePanel, cycleRowOf } from "./cycles.js";
 import { depthChart } from "./depth-chart.js";
 import { h } from "./dom.js";
 import { theme, unplot } from "./plot.js";
@@ -18,7 +20,8 @@ export function historyCharts(line, tools, zoom, alertId) {
   const regionOf = regionFetcher(`page/${linePath(line)}`);
   const actions = { redraw, step, zoom, chooseAlert, chooseNear, onkeydown };
   const [depth, why, trends] = [depthChart(tools, actions), whyPanel(actions), trendCharts(actions)];
-  const element = h("div.charts.stored", depth.element, why.element, trends.element);
+  const cycles = cyclePanel((row) => call(withQuery(`page/${linePath(line)}/cycle`, { row })));
+  const element = h("div.charts.stored", cycles.element, depth.element, why.element, trends.element);
   const resizes = new ResizeObserver(redraw);
   const scheme = matchMedia("(prefers-color-scheme: dark)");
   resizes.observe(element);
@@ -77,6 +80,8 @@ export function historyCharts(line, tools, zoom, alertId) {
     const scoredBy = modelBehind(chosen, view) ?? view.rows.model.findLast(Boolean);
     useModel(scoredBy && nearestModel(view.models, scoredBy, view));
     const state = { range, chosen, picked, region, leading: named.map((part) => part.variable) };
+    cycles.element.hidden = !view.settings.has_cycles;
+    if (view.settings.has_cycles) cycles.show(view, cycleRowOf(chosen) ?? view.rows.row.at(-1));
     why.draw(view, state);
     depth.draw(look, view, state);
     trends.draw(look, view, state);
@@ -102,6 +107,7 @@ export function historyCharts(line, tools, zoom, alertId) {
     scheme.removeEventListener("change", redraw);
     for (const moment of PRINT_EVENTS) removeEventListener(moment, redraw);
     view = null;
+    cycles.close();
     unplot(element);
   }
   return { element, show, close };

@@ -158,14 +158,14 @@ function warningList() {
 }
 
 function tilesOf({ status, settings, span }) {
-  const { current, scored } = status;
+  const [current, scored] = [status.current, status.cycles ?? status.scored];
   const skipped = Object.entries(status.skipped).sort((a, b) => b[1] - a[1]);
   const total = skipped.reduce((sum, [, rows]) => sum + rows, 0);
   const reasons = skipped.map(([reason, rows]) => `${count(rows)} ${spaced(reason)}`).join(", ");
   const last = clockTime(status.last_time, settings.timezone);
   return [
     tile(
-      scored ? `Alarm rate, last ${count(Math.min(scored, span), "row")}` : "Alarm rate",
+      scored ? `Alarm rate, last ${count(Math.min(scored, span), status.cycles == null ? "row" : "cycle")}` : "Alarm rate",
       scored ? percent(status.alarm_ratio) : "–",
       current?.coverage
         ? `promised so far: ${promised({ ...settings.region, coverage: current.coverage })}`
@@ -174,7 +174,7 @@ function tilesOf({ status, settings, span }) {
     tile(
       "Rows",
       count(status.rows),
-      `${count(status.flagged)} flagged`,
+      status.cycles == null ? `${count(status.flagged)} flagged` : `${count(status.flagged_cycles)} of ${count(status.cycles, "cycle")} flagged`,
       current?.model != null && status.judged_ratio < 0.95 && `, ${percent(status.judged_ratio)} of recent values judged`,
       settings.specs.some(Boolean) && `, ${count(status.out_of_spec)} out of specification`,
       total > 0 &&

@@ -1,5 +1,5 @@
 // A line as it runs: its latest rows, and its alerts, models and events.
-import { alertAddress } from "./address.js";
+import { alertAddress, withQuery } from "./address.js";
 import { call, linePath } from "./api.js";
 import { capabilityPanel } from "./capability.js";
 import { lineCharts } from "./charts.js";
@@ -40,7 +40,7 @@ export function liveScreen(line, rollBack) {
       return fill(chartArea, h("p.empty", whyNoRows(status)));
     await loadPlotly();
     if (closed) return;
-    charts ??= lineCharts(liveSource(path));
+    charts ??= lineCharts(liveSource(path, settings));
     if (!charts.element.isConnected) chartArea.replaceChildren(charts.element);
     charts.show(view);
     await drawCapability(settings.has_specs ? status.current?.model : null);
@@ -71,12 +71,13 @@ function whyNoRows({ state, source_problem: problem }) {
   return reasons[state] ?? "There are no rows to show here.";
 }
 
-function liveSource(path) {
+function liveSource(path, settings) {
   let points = {};
   return {
     models: (view) => view.models,
     region: regionFetcher(path),
-    shewhart: (actions) => shewhartPanel(path, actions),
+    shewhart: settings.has_cycles ? null : (actions) => shewhartPanel(path, actions),
+    cycles: settings.has_cycles && ((row) => call(withQuery(`${path}/cycle`, { row }))),
     async points(region, pair, view) {
       const query = `model=${region.model}&x=${pair[0]}&y=${pair[1]}`;
       if (points.key !== query + view.cursor)

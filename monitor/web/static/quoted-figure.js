@@ -20,9 +20,21 @@ export function figureText(part, unit) {
       ? `row ${count(part.first_row)}`
       : `rows ${count(part.first_row)} to ${count(part.last_row)}`;
   const place = part.first_row != null && [" ", h("small.place", `(${rows})`)];
+  if (["stretch", "length"].includes(part.figure)) return [cycleText(part, given), place];
   if (part.value == null) return given || place;
   if (part.direction === "stuck") return ["at ", h("strong", withUnit(`${part.value}`, unit)), place];
   return [part.figure === "share" ? shareText(part) : amountText(part, unit, given), place];
+}
+
+function cycleText({ value, usual_low: low, usual_high: high, unit, at, figure: kind, rows }, given) {
+  if (value == null) return [given, at].filter(Boolean).join(" ");
+  const [shown, from, to] = figures(value, low, high);
+  return [
+    at && `${at}: `,
+    kind === "stretch" && rows > 1 && "mean ",
+    h("strong", withUnit(shown, unit)),
+    `; usually ${low === high ? from : `${from} to ${to}`}`,
+  ];
 }
 
 function shareText({ value, usual_low: low, usual_median: usual, usual_high: high, rows, direction }) {

@@ -1,6 +1,7 @@
 // A backtest's or a fit's report, from the data in its own file.
 import { capabilityPanel } from "./capability.js";
 import { lineCharts } from "./charts.js";
+import { storedCycles } from "./cycles.js";
 import { advice, fill, h, notice, panel, tile } from "./dom.js";
 import { withStoredFlags } from "./stored-flags.js";
 import { alertTable, modelTable } from "./tables.js";
@@ -15,6 +16,7 @@ function showView(data) {
   shownCharts?.close();
   const view = { ...data, kind: report.kind };
   const charts = (shownCharts = lineCharts(storedSource(view)));
+  charts.element.classList.toggle("only-cycles", Boolean(view.cycles) && view.kind === "fit");
   const tables = view.kind === "fit" ? [] : [alertTable({ choose: charts.reveal }), modelTable()];
   const capability = capabilityPanel();
   capability.draw(view.capability);
@@ -36,8 +38,9 @@ function showView(data) {
   if (view.rows) charts.show(view.kind === "fit" ? withRowGaps(view) : view);
 }
 
-function storedSource({ regions, models }) {
+function storedSource({ regions, models, cycles }) {
   return {
+    cycles: cycles && storedCycles(cycles),
     models: () => models.filter((model) => model.number in regions),
     region: async (number) => regions[number],
     async points(region, pair, view) {
@@ -108,14 +111,15 @@ function findingsPanel({ findings, kind }) {
 function headline() {
   const [{ status, alerts, settings, findings }] = report.views;
   if (report.kind === "backtest") {
-    const rate = status.scored ? percent(status.flagged / status.scored) : "–";
+    const [judged, flagged] = status.cycles ?? [status.scored, status.flagged];
+    const rate = judged ? percent(flagged / judged) : "–";
     return h(
       "dl.tiles",
       tile("Alarm rate", rate, `promised: ${promised(settings.region)}`),
       tile(
-        "Rows",
-        count(status.rows),
-        `${count(status.flagged)} flagged`,
+        status.cycles ? "Cycles" : "Rows",
+        count(status.cycles ? judged : status.rows),
+        `${count(flagged)} flagged`,
         settings.specs.some(Boolean) && `, ${count(status.out_of_spec)} out of specification`,
       ),
       tile(

@@ -121,5 +121,5 @@ export function trendCharts(actions) {
 }
 
 export function directionOf({ direction }) {
-  return { high: "▲ high", low: "▼ low", wider: "↕ varies more" }[direction] ?? direction;
+  return { high: "▲ high", low: "▼ low", wider: "↕ varies more", smoother: "varies less" }[direction] ?? direction;
 }
