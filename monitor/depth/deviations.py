@@ -25,7 +25,7 @@ class Deviations:
     def of(cls, reference: Floats) -> Self:
         n, p = reference.shape
         columns = np.ascontiguousarray(reference.T)
-        median = np.sort(columns)[:, (n - 1) // 2]
+        median = np.partition(columns, (n - 1) // 2)[:, (n - 1) // 2]
         with np.errstate(over="ignore"):
             deviations = np.clip(columns - median[:, None], -1e308, 1e308)
             sizes = np.sort(np.abs(deviations))

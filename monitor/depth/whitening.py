@@ -46,7 +46,8 @@ def _centred(rows: Floats, tied: Bools) -> tuple[Floats, Floats, Floats]:
 
 def _nearly_largest(sizes: Floats) -> Floats:
     """Each column's 95% quantile, without interpolating towards a wild value."""
-    return np.asarray(np.sort(sizes, axis=0)[int(0.95 * (len(sizes) - 1))])
+    place = int(0.95 * (len(sizes) - 1))
+    return np.asarray(np.partition(sizes, place, axis=0)[place])
 
 
 def inverse_root(covariance: Floats) -> Floats:

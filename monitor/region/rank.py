@@ -3,6 +3,7 @@
 import math
 from collections.abc import Collection
 from fractions import Fraction
+from functools import lru_cache
 from numbers import Real
 from typing import Literal, get_args
 
@@ -66,6 +67,7 @@ def fitted_rows_needed(calibration: Calibration, variables: int) -> int:
     return 2 * (variables + 2) if calibration == "split" else math.ceil((variables + 2) * 5 / 4) + 1
 
 
+@lru_cache(maxsize=256)  # a line asks at each commit
 def rows_needed(
     guarantee: Guarantee, coverage: float, confidence: float, calibration: Calibration, variables: int
 ) -> int:

@@ -63,9 +63,8 @@ class Silence:
     def ended(self, first_row: int, timing: Timing, stopped: Bools | None, was_masked: bool) -> list[Change]:
         """Rows have come. A silence that follows a row which a column masks is planned downtime."""
         memory = self.memory
-        changes = [Change(first_row, "no_data", why_ended="rows are coming")] * (
-            memory.raised_at == first_row
-        )
+        is_raised = memory.raised_at == first_row
+        changes = [Change(first_row, "no_data", why_ended="rows are coming")] if is_raised else []
         # Whether the row before each row was masked, from the last row of the previous batch on.
         after_mask = [memory.after_mask, was_masked]
         if stopped is not None:

@@ -100,7 +100,8 @@ class ModelHistory:
     @property
     def is_small(self) -> bool:
         """Whether the model has too few rows for the promise."""
-        return self.active is not None and self.active.record.region != self._settings.region
+        # Comparing the settings themselves is much slower, and this is asked of every batch.
+        return self.active is not None and vars(self.active.record.region) != vars(self._settings.region)
 
     @property
     def is_growing(self) -> bool:

@@ -70,7 +70,7 @@ class Series:
 def _middle(rows: Floats) -> Floats:
     """Of a sample of them, which is quicker."""
     sample = rows[:: len(rows) // 500 + 1]
-    return np.asarray(np.sort(sample, axis=0)[len(sample) // 2])
+    return np.asarray(np.partition(sample, len(sample) // 2, axis=0)[len(sample) // 2])
 
 
 @kernel(nogil=False, _nrt=False, inline="always")

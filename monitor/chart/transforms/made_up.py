@@ -52,12 +52,12 @@ def made_up(readings: Floats) -> Bools:
 def _longest_natural(lengths: Floats, values: Floats) -> float:
     """A process rests at 0, at the end of its scale, or at a value that it comes back to. A lone long run
     at any other value was an outage, and must not hide the next."""
-    order = np.lexsort((lengths, values))
-    is_outdone = np.append(values[order][1:] == values[order][:-1], False)
     rests = (values == 0) | (values == values.min()) | (values == values.max())
-    return float(
-        max(np.quantile(lengths, 0.95), lengths[rests].max(), lengths[order][is_outdone].max(initial=0))
-    )
+    natural = max(np.quantile(lengths, 0.95), lengths[rests].max())
+    lengths, values = lengths[lengths > natural], values[lengths > natural]
+    order = np.lexsort((lengths, values))
+    is_outdone = values[order][1:] == values[order][:-1]
+    return float(lengths[order][:-1][is_outdone].max(initial=natural))
 
 
 @kernel(nogil=False, _nrt=False, inline="always")

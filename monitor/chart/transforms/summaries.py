@@ -41,7 +41,8 @@ def roughness(values: Floats) -> Floats:
     """The mean move from one row to the next: a spread that a creeping level does not add to."""
     with np.errstate(over="ignore"):
         moves = np.minimum(np.abs(np.diff(values, axis=0)), 1e300)
-        most = np.sort(moves, axis=0)[int(0.98 * (len(moves) - 1))]
+        place = int(0.98 * (len(moves) - 1))
+        most = np.partition(moves, place, axis=0)[place]
     return np.asarray(np.minimum(moves, most).mean(axis=0))
 
 
