@@ -56,7 +56,7 @@ class Chart:
             rows, elapsed, running = rows[count:], elapsed[count:], running[count:]
 
     def _take_next(self, rows: Rows, elapsed: Floats, running: Floats, output: BatchOutput) -> int:
-        if self._parts.models.is_dated:
+        if self._parts.models.schedule.is_dated:
             return self._take_dated(rows, output)
         return self._take_some(rows, elapsed, running, output)
 
@@ -71,7 +71,7 @@ class Chart:
     def _take_some(self, rows: Rows, elapsed: Floats, running: Floats, output: BatchOutput) -> int:
         """Up to a row after which something is to be done. Returns how many."""
         parts, models = self._parts, self._parts.models
-        due = models.rows_until_due(elapsed)
+        due = models.schedule.rows_until_due(elapsed)
         count, action, new = min(due or len(elapsed), _MOST_SCORED), None, None
         taken = rows if count == len(elapsed) else rows[:count]
         if models.active:
@@ -171,9 +171,9 @@ class Chart:
     def end_of_data(self, output: BatchOutput) -> None:
         """The data has ended, perhaps before the period has."""
         models = self._parts.models
-        if models.is_dated and models.progress.rows < self._settings.least_rows:
+        if models.schedule.is_dated and models.progress.rows < self._settings.least_rows:
             models.progress.problem = dated_reference.shortfall(self._settings, models)
-        elif models.is_dated and self._settings.reference.to:
+        elif models.schedule.is_dated and self._settings.reference.to:
             self._fit(None, output)
 
     def pause(self, row: int, why: str, output: BatchOutput) -> None:
@@ -217,11 +217,11 @@ class Chart:
         return self._parts.models.due_refit
 
     def expects_a_fit(self, rows: int, elapsed: float) -> bool:
-        return self._parts.models.expects_a_fit(rows, elapsed)
+        return self._parts.models.schedule.expects_a_fit(self.due_refit, rows, elapsed)
 
     def overview(self) -> RecipeOverview:
         models = self._parts.models
-        progress, active, needed = models.progress, models.active, models.reference_needed
+        progress, active, needed = models.progress, models.active, models.schedule.reference_needed
         return RecipeOverview(
             self.recipe,
             active.record.number if active else None,
@@ -234,7 +234,7 @@ class Chart:
             progress.chosen,
             progress.accepted,
             self._parts.alerting.watch.levels() if active else (),
-            coverage=active.record.region.coverage if active and models.is_small else None,
+            coverage=active.record.region.coverage if active and models.schedule.is_small else None,
         )
 
     def warnings(self) -> list[str]:

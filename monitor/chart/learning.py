@@ -151,7 +151,9 @@ class Learning:
 
     def _may_grow(self, output: BatchOutput) -> bool:
         """Growth moves the baseline, which would swallow a drift that has been seen."""
-        return self._parts.models.is_growing and not (self._parts.alerting.any_open or output.is_replay)
+        return self._parts.models.schedule.is_growing and not (
+            self._parts.alerting.any_open or output.is_replay
+        )
 
     def _accept(self, proposal: Proposal, output: BatchOutput) -> bool:
         parts, models, alerting = self._parts, self._parts.models, self._parts.alerting

@@ -54,6 +54,7 @@ _CHART = {
     "new_conditions": NewConditions,
     "excursions": [Excursion],
     "products?": [str],
+    "accepted?": [tuple[int, str, list[int]]],
 }
 _GROUP_CHART = {
     "recipe": str | None,

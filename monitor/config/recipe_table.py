@@ -6,7 +6,6 @@ It has a row for each product and variable (product, variable, target, low, high
 
 import csv
 import io
-import math
 import re
 from collections.abc import Iterator
 from contextlib import closing
@@ -21,6 +20,7 @@ from monitor.chart.recipe_settings import OwnSettings, unknown_variable
 from monitor.errors import DataError
 from monitor.settings import SharedText, from_folder
 from monitor.sources.cells.names import fold, matches
+from monitor.sources.cells.numerals import numeral_of
 from monitor.sources.tables.code_pages import guess_code_page
 from monitor.sources.tables.text import Codec, detect_encoding
 from monitor.sources.tables.workbook import ZIP, open_workbook
@@ -42,7 +42,6 @@ _WIDE = (
 )
 _PRODUCT, _VARIABLE = ("recipe", "product"), ("variable", "characteristic", "parameter", "merkmal")
 _NO_VALUE = "", "-", "\u2013", "\u2014", "n/a"
-_NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
 
 Table = dict[str, dict[str, OwnSettings]]
 
@@ -178,20 +177,20 @@ def _products(
     return table
 
 
-def _decimal_marks(cells: list[str], delimiter: str) -> str:
-    """Those that may be taken for one. 1,250 is in doubt beside 1.25, and where commas part the cells."""
-    plain = [cell for cell in cells if not re.fullmatch(r"[+-]?[1-9]\d{0,2}[.,]\d{3}", cell)]
-    shown = "".join(mark for mark in ".," if any(mark in cell for cell in plain))
-    return shown or ("," if delimiter != "," and any("," in cell for cell in cells) else ".")
+def _decimal_marks(cells: list[str], delimiter: str) -> set[str]:
+    """Those that some number proves. If none does, a comma in a table that commas do not part."""
+    numerals = [numeral_of(cell) for cell in cells]
+    has_commas = delimiter != "," and any(each.doubt == "," for each in numerals)
+    return {each.proves for each in numerals if each.proves} or {"," if has_commas else "."}
 
 
-def _number(cell: str, marks: str, where: str) -> float:
-    text = cell.replace("\u2212", "-")
-    if not (_NUMBER.fullmatch(text) and math.isfinite(number := float(text.replace(",", ".")))):
-        raise DataError(f"{where}: {cell[:60]!r} is not a number; write it with no unit or thousands mark")
-    if any(mark in text and mark not in marks for mark in ".,"):
+def _number(cell: str, marks: set[str], where: str) -> float:
+    numeral = numeral_of(cell)
+    if numeral.defect or numeral.censored or not any(map(str.isdigit, cell)):
+        raise DataError(f"{where}: {cell[:60]!r} is not a number; give one, with no unit")
+    if numeral.doubt and marks != {numeral.doubt}:
         raise DataError(f"{where}: {cell!r} may hold a thousands mark; write it without one")
-    return number
+    return numeral.value
 
 
 def _own(keys: dict[str, float], where: str) -> OwnSettings:

@@ -205,6 +205,16 @@ def test_a_new_level_becomes_normal_for_its_own_product_alone(how):
     assert spans(line)[0][2] <= START + 70 and line.overview().models == 1
 
 
+def test_an_accepted_level_that_is_called_a_fault_is_alerted_again():
+    line, deviations, order = after_eight_runs([8, 8], alerts={"accept_after": 30})
+    deviations[START + 20 :, 0] += 6
+    batch = runs(deviations, order)
+    assert events(line.process(batch[: START + 100]), "accepted")
+    (line := restarted(line)).judge(1, "fault")
+    line.process(batch[START + 100 :])
+    assert raised(line, START + 100, START + 110) == ["weight"] and line.overview().open_alerts
+
+
 def test_a_level_that_is_outside_its_products_limits_is_not_accepted():
     spec = {"P8": {"weight": {"spec": {"high": centre_of(8)[0] + 1.2}}}}
     line, deviations, order = after_eight_runs([8], settings=spec, alerts={"accept_after": 30})

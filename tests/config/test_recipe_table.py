@@ -34,6 +34,10 @@ def test_a_table_is_read_as_a_spreadsheet_saves_it(tmp_path, table):
     assert loaded(tmp_path, table) == WANTED
 
 
+def test_a_thousands_mark_is_read_where_it_can_be_nothing_else(tmp_path):
+    assert loaded(tmp_path, "product;flow target\nA;1.250,5\n") == {"A": {"flow": {"target": 1250.5}}}
+
+
 def test_a_workbook_is_read(tmp_path):
     book = openpyxl.Workbook()
     for row in LONG.splitlines():

@@ -28,7 +28,7 @@ def collect(
     inside = within(period, rows.times, zone) & (not was_over)
     over = np.flatnonzero((rows.times >= end) & (rows.times <= max(covered(rows.times), default=end)))
     count = len(rows) if was_over or not len(over) else int(over[0])
-    full = int(inside[:count].cumsum().searchsorted(models.reference_wanted - progress.rows)) + 1
+    full = int(inside[:count].cumsum().searchsorted(models.schedule.reference_wanted - progress.rows)) + 1
     is_full, count = full <= count and not was_over, count if was_over else min(count, full)
     is_over = not is_full and count < len(rows)
 

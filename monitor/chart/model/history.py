@@ -18,6 +18,7 @@ from monitor.chart.model.model import Model, ModelRecord, Reason
 from monitor.chart.model.preparation import Preparation
 from monitor.chart.model.progress import Progress
 from monitor.chart.model.remarks import blindness, examine, smallness
+from monitor.chart.model.schedule import Schedule
 from monitor.chart.model.twin import recentred
 from monitor.chart.output.batch_output import BatchOutput
 from monitor.chart.settings import DEFAULT_REFERENCE_ROWS, MOST_ROWS, LineSettings
@@ -91,70 +92,13 @@ class ModelHistory:
         return None if self.progress.delay is None else self._due
 
     @property
-    def reference_needed(self) -> int:
-        """Of a period that is taken whole, the least that will do."""
-        if self._takes_a_whole_period:
-            return max(self._settings.least_rows, self.progress.rows + 1)
-        return self.progress.wanted or small_reference.first_rows(self._settings, self.progress.size)
-
-    @property
-    def is_small(self) -> bool:
-        """Whether the model has too few rows for the promise."""
-        # Comparing the settings themselves is much slower, and this is asked of every batch.
-        return self.active is not None and vars(self.active.record.region) != vars(self._settings.region)
-
-    @property
-    def is_growing(self) -> bool:
-        """Whether it is small, and more rows would join it."""
-        if (
-            not (self.active and self.is_small and self._settings.refit.is_on)
-            or self.progress.delay is not None
-        ):
-            return False
-        return len(self.active.record.window) + len(self.active.record.left_out) < self._window_rows
-
-    @property
-    def reference_wanted(self) -> int:
-        return MOST_ROWS if self._takes_a_whole_period else self.reference_needed
-
-    @property
-    def is_dated(self) -> bool:
-        """Whether a Phase I is under way that takes the stream's rows by their dates."""
-        reference, progress = self._settings.reference, self.progress
-        in_the_stream = not (self.active or reference.path or progress.undated)
-        return in_the_stream and reference.is_dated and progress.reason == "phase_one"
-
-    @property
-    def _takes_a_whole_period(self) -> bool:
-        return self.is_dated and bool(self._settings.reference.to) and not self._settings.reference.rows
+    def schedule(self) -> Schedule:
+        return Schedule(self._settings, self.progress, self.active.record if self.active else None)
 
     def count(self, rows: int) -> None:
         self.progress.rows += rows
         if self.progress.delay is not None:
             self.progress.delay -= rows
-
-    def rows_until_due(self, elapsed: Floats) -> int | None:
-        """How many of the coming rows, at these times, go by before the next fit. None if all do."""
-        progress, due = self.progress, self._rows_left
-        if due is None:
-            if not self._refit_seconds:
-                return None
-            if progress.elapsed is None:
-                progress.elapsed = float(elapsed[0])
-            due = int(elapsed.searchsorted(progress.elapsed + self._refit_seconds)) + 1
-        return max(due, 1) if due <= len(elapsed) else None
-
-    def expects_a_fit(self, rows: int, elapsed: float) -> bool:
-        """Whether one must be computed within so many good rows, the last of them at this time."""
-        if due := self.due_refit:
-            if due.is_computed and not self._settings.conditions:  # their relation is fitted at that row
-                return False
-        elif self.active and rows <= self._settings.refit.delay:
-            return False
-        if (left := self._rows_left) is not None:
-            return left <= rows
-        since = self.progress.elapsed
-        return since is not None and elapsed >= since + (self._refit_seconds or np.inf)
 
     def borrow(self, twin: Rows) -> None:
         """Phase I takes only the rows that it needs to move this reference to their level."""
@@ -171,7 +115,7 @@ class ModelHistory:
                 output.event("warning", row, moves, {"topic": "twin", "recipe": self._recipe})
                 self._twin = None
             elif not output.is_replay:
-                size = progress.rows if self._takes_a_whole_period else progress.size
+                size = progress.rows if self.schedule.takes_a_whole_period else progress.size
                 self.begin_baseline(self.window.rows(), progress.reason, size, row, output)
         except DataError as error:
             if progress.problem is None:
@@ -205,7 +149,7 @@ class ModelHistory:
         if len(rows) < self._settings.least_rows:
             return False
         try:
-            rows = rows[-self._window_rows :]
+            rows = rows[-self.schedule.window_rows :]
             self.begin_baseline(rows, "phase_one", self.progress.size, row, output, is_growth=True)
         except DataError:
             return False
@@ -223,7 +167,7 @@ class ModelHistory:
             if learnt is None or output.is_replay or learnt.numbers[-1] <= progress.last_fitted:
                 output.counters.refits["held"] += 1
                 return
-            self._fall_due(learnt[-self._window_rows :])
+            self._fall_due(learnt[-self.schedule.window_rows :])
             progress.delay = self._settings.refit.delay
         if progress.delay > 0:
             return
@@ -239,7 +183,7 @@ class ModelHistory:
     def refit_now(self, window: Rows, row: int, output: BatchOutput) -> bool:
         """With this window in place of the one that it has. Returns whether it could be fitted."""
         self._due = self.progress.delay = None
-        if fit := self._attempt(self._refit_of(window[-self._window_rows :]).result, row, output):
+        if fit := self._attempt(self._refit_of(window[-self.schedule.window_rows :]).result, row, output):
             self._replace_model(fit, row, output)
         return bool(fit)
 
@@ -257,9 +201,17 @@ class ModelHistory:
         assert self.active
         old, progress = self.active.baseline, self.progress
         steps = np.zeros(len(variables)) if steps is None else steps
-        rows, lags = window[-self._window_rows :], self.active.model.lags
+        rows, lags = window[-self.schedule.window_rows :], self.active.model.lags
         fit = self._attempt(
-            partial(refit, self._settings, rows, lags, np.maximum(old.step, steps), old.usual, self.is_small),
+            partial(
+                refit,
+                self._settings,
+                rows,
+                lags,
+                np.maximum(old.step, steps),
+                old.usual,
+                self.schedule.is_small,
+            ),
             row,
             output,
         )
@@ -368,7 +320,7 @@ class ModelHistory:
                 lags=lags,
                 steps=baseline.step,
                 usual=baseline.usual,
-                is_small=self.is_small,
+                is_small=self.schedule.is_small,
             ),
         )
 
@@ -393,7 +345,7 @@ class ModelHistory:
         warned = self.progress.warnings.pop("blind", None)
         if self.active.model.unread is None:
             self.progress.warnings.pop("unread", None)
-        if self.progress.warnings.pop("small_reference", None) and self.is_small:
+        if self.progress.warnings.pop("small_reference", None) and self.schedule.is_small:
             self.progress.warnings["small_reference"] = str(
                 next(smallness(self.active.record, self._settings))
             )
@@ -452,34 +404,7 @@ class ModelHistory:
         output.event("model", row, message, record.to_json())
         return record
 
-    @property
-    def _rows_left(self) -> int | None:
-        """Before the next fit. None if that goes by time, or never comes."""
-        progress, every = self.progress, self._settings.refit.every
-        if self.active is None:
-            return self.reference_wanted - progress.rows
-        if self._settings.refit.locked:
-            return None
-        if progress.delay is not None:
-            return progress.delay
-        if self.is_growing:
-            return (
-                small_reference.rows_until_larger(self._settings, len(self.active.record.window))
-                - progress.rows
-            )
-        interval = progress.size if every is None else every.rows
-        return interval - progress.rows if interval else None
-
-    @property
-    def _refit_seconds(self) -> float | None:
-        every = self._settings.refit.every
-        return every.seconds if every and not self._settings.refit.locked else None
-
-    @property
-    def _window_rows(self) -> int:
-        return self._settings.refit.window or self.progress.size
-
     def hold(self, rows: Rows) -> None:
         """These are the window."""
-        phase_one = MOST_ROWS if self.is_dated else _LONGEST_PHASE_ONE * self.progress.size
-        self.window = Latest(rows, self._window_rows + LEAD_UP if self.active else phase_one)
+        phase_one = MOST_ROWS if self.schedule.is_dated else _LONGEST_PHASE_ONE * self.progress.size
+        self.window = Latest(rows, self.schedule.window_rows + LEAD_UP if self.active else phase_one)

@@ -21,7 +21,7 @@ class ModeChart(Chart):
         """Takes rows until the reference is complete. Returns how many."""
         taken = 0
         while taken < len(rows) and self.complete_at is None:
-            if self._parts.models.is_dated:
+            if self._parts.models.schedule.is_dated:
                 taken += self._take_dated(rows[taken:], output)
             else:
                 taken += self._take_some(rows[taken:], elapsed[taken:], np.zeros(len(rows)), output)

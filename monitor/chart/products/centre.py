@@ -43,7 +43,7 @@ class Followed(NamedTuple):
     pool: Floats
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Centre:
     """The pooled scatter is an array of (POOL_SLOTS, p) that all products share, and begins as zeros."""
 
@@ -79,6 +79,10 @@ class Centre:
         blank = self.new(np.full(len(variables), np.nan)).state
         blank[_TARGET] = self.state[_TARGET]
         return type(self)(np.where(variables, blank, self.state))
+
+    def with_those_of(self, earlier: "Centre", variables: Bools) -> Self:
+        """These variables are as they were, unless their target has been edited since."""
+        return type(self)(np.where(variables, earlier.state, self.state)).aimed_at(self.state[_TARGET])
 
     def moved_to(self, j: int, readings: Floats) -> Self:
         """This variable takes the level of these parts, which are at least `FIRST_PARTS`."""

@@ -53,8 +53,10 @@ class PooledChart(Chart):
         """The rows are of one product."""
         assert output.recipes is not None
         products, results, models = self._products, output.results, self._parts.models
-        rows = rows[: BLOCK_ROWS if self.active else max(models.reference_wanted - models.progress.rows, 1)]
-        if models.is_dated and rows.times is not None:
+        rows = rows[
+            : BLOCK_ROWS if self.active else max(models.schedule.reference_wanted - models.progress.rows, 1)
+        ]
+        if models.schedule.is_dated and rows.times is not None:
             inside = within(self._settings.reference, rows.times, self._settings.timezone)
             rows = rows[: int(np.append(inside != inside[0], True).argmax())]
             if not inside[0]:

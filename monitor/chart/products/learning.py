@@ -9,17 +9,20 @@ from monitor.chart.alerts.episodes import OpenEpisode
 from monitor.chart.input.rows import Rows
 from monitor.chart.learning import Learning
 from monitor.chart.normal import acceptance
+from monitor.chart.normal.judgements import Verdict
 from monitor.chart.normal.precedence import Refusal
 from monitor.chart.output.batch_output import BatchOutput
+from monitor.chart.output.events import AlertKind
 from monitor.chart.parts import Parts
 from monitor.chart.products.centre import FIRST_PARTS, Centre
 from monitor.chart.products.notices import acceptance_in_words
-from monitor.chart.products.products import Products, enough_readings
+from monitor.chart.products.products import Acceptance, Products, enough_readings
 from monitor.chart.settings import LineSettings, Period
 from monitor.chart.state import Stored
 from monitor.errors import InputError, near_matches
 
 EVERY_PRODUCT = "*"
+_MOST_UNDONE = 50  # the latest acceptances, which a verdict can take back
 
 
 class PooledLearning(Learning):
@@ -52,9 +55,21 @@ class PooledLearning(Learning):
                 after = after.moved_to(j, readings).widened_to(j, readings, self._products.pool)
         why = f"accepted: {acceptance_in_words(self._settings, name, episode.named, before, after)}"
         output.changes.extend(alerting.episodes.end([episode], parts.last_row, why, accepted=True))
+        accepted = Acceptance(episode.row, name, list(episode.named), before)
+        self._products.accepted = [*self._products.accepted, accepted][-_MOST_UNDONE:]
         self._replace(name, after, variables)
         detail = {"recipe": name, "variables": named, "model": model, "previous_model": model}
-        output.event("accepted", parts.last_row, f"{why}. To undo this, rebaseline that recipe", detail)
+        output.event("accepted", parts.last_row, f"{why}. To undo this, call the alert a fault", detail)
+
+    def judge(self, kind: AlertKind, start_row: int, verdict: Verdict | None, output: BatchOutput) -> bool:
+        """A fault that has been accepted is taken out of its product again."""
+        products, is_known = self._products, super().judge(kind, start_row, verdict, output)
+        for each in list(products.accepted) if verdict == "fault" else ():
+            if each.row == start_row and (now := products.centres.get(each.product)):
+                variables = np.isin(np.arange(len(self._settings.variables)), each.variables)
+                self._replace(each.product, now.with_those_of(each.before, variables), variables)
+                products.accepted.remove(each)
+        return is_known
 
     def rebaseline(self, chosen: Rows | None, output: BatchOutput) -> None:
         """Every product is forgotten, and a new Phase I begins."""
@@ -69,9 +84,12 @@ class PooledLearning(Learning):
     ) -> str:
         """Returns its name. Default: the one that ran last."""
         name, parts, row = self._known(recipe, period), self._parts, output.counters.rows
+        self._products.accepted = [
+            each for each in self._products.accepted if name not in (each.product, EVERY_PRODUCT)
+        ]
         if name == EVERY_PRODUCT:
             self.rebaseline(None, output)
-            outcome = f"every recipe from the next {parts.models.reference_needed} good rows"
+            outcome = f"every recipe from the next {parts.models.schedule.reference_needed} good rows"
         else:
             if name == self._products.last:
                 parts.alerting.pause(row, "rebaselined", output)
@@ -90,7 +108,7 @@ class PooledLearning(Learning):
             "are not scored. The other recipes and the region stay as they are."
         )
         if name == EVERY_PRODUCT:
-            pause = self._parts.models.reference_needed
+            pause = self._parts.models.schedule.reference_needed
             message = (
                 f"Every recipe is forgotten, and nothing is scored until {pause:,} rows have been learnt."
             )

@@ -4,6 +4,7 @@ import zlib
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,22 +19,37 @@ MOST_SHOWN = 20
 _VOTING = 9  # products, on what scatter is typical
 
 
+class Acceptance(NamedTuple):
+    row: int  # at which the alert was raised
+    product: str
+    variables: list[int]
+    before: Centre
+
+
 class Products:
     def __init__(self, settings: LineSettings) -> None:
         assert settings.recipe
         self._settings, self._limit = settings, settings.recipe.limit
         self.centres: dict[str, Centre] = {}  # the one that ran last is last
+        self.accepted: list[Acceptance] = []  # the latest
         self.pool: Floats = np.zeros((POOL_SLOTS, len(settings.variables)))
 
     def stored(self) -> Stored:
-        states = np.array([centre.state for centre in self.centres.values()])
+        centres = [*self.centres.values(), *(each.before for each in self.accepted)]
+        states, accepted = (
+            np.array([each.state for each in centres]),
+            [list(each[:3]) for each in self.accepted],
+        )
         arrays = {"products": states.reshape(-1, SLOTS, self.pool.shape[1]), "pool": self.pool}
-        return Stored({"products": list(self.centres)}, arrays)
+        return Stored({"products": list(self.centres), "accepted": accepted}, arrays)
 
     def load(self, stored: Stored) -> None:
         names, self.pool = stored.fields["products"], stored.array("pool", self.pool.shape)
-        states = stored.array("products", (len(names), SLOTS, self.pool.shape[1]))
-        for name, state in list(zip(names, states, strict=True))[-self._limit :]:
+        accepted = stored.fields["accepted"]
+        states = stored.array("products", (len(names) + len(accepted), SLOTS, self.pool.shape[1]))
+        for (row, name, variables), state in zip(accepted, states[len(names) :], strict=True):
+            self.accepted.append(Acceptance(row, name, list(variables), Centre(state)))
+        for name, state in list(zip(names, states, strict=False))[-self._limit :]:
             self.centres[name] = Centre(state).aimed_at(self._targets(name))
 
     @property

@@ -31,6 +31,6 @@ function drawn(preview, zone) {
   return [
     notice(preview.pause_rows ? "warning" : "info", preview.message, period),
     preview.variables.length > 0 &&
-    h("div.scroll", table(["Variable", "Usual range now", "Afterwards"], preview.variables.map(cells))),
+      h("div.scroll", table(["Variable", "Usual range now", "Afterwards"], preview.variables.map(cells))),
   ];
 }
