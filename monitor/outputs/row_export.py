@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from monitor.chart.input.batch import rfc3339
+from monitor.chart.output.results import LABELS
 from monitor.outputs.spreadsheet import csv_lines, local_times, plain
 from monitor.store.kept_rows import KeptRows
 from monitor.store.row_history import RowHistory, Selection
@@ -48,7 +49,8 @@ def rows_csv(
 ) -> Iterator[bytes]:
     """The rows are read twice, since the header must name the columns of all of them."""
     groups: dict[str, dict[str, None]] = {"kept": {}, "values": {}, "conditions": {}}
-    is_ascii, lacks_times, is_censored, has_groups, end_row = True, False, False, False, 0
+    is_ascii, lacks_times, is_censored, end_row = True, False, False, 0
+    labels: dict[str, None] = {}
     for rows in history.read(line, selection):
         texts = rows.batch().texts
         conditions = [name for name in rows.names.conditions if name in {*texts, *rows.batch().numbers}]
@@ -59,16 +61,11 @@ def rows_csv(
         is_ascii = is_ascii and all("".join(column.tolist()).isascii() for column in texts.values())
         lacks_times |= bool(np.isnan(rows.columns["times"]).any())
         is_censored |= bool(np.any(rows.columns.get(_CENSORED)))
-        has_groups |= rows.results().group is not None
+        results = rows.results()
+        labels |= {name: None for name in LABELS if getattr(results, name) is not None}
         end_row = rows.end_row
     columns = [(group, name) for group, names in groups.items() for name in names]
-    own = [
-        *_VERDICT,
-        *_LISTS,
-        *[_APPROXIMATE] * lacks_times,
-        *[_CENSORED] * is_censored,
-        *["group"] * has_groups,
-    ]
+    own = [*_VERDICT, *_LISTS, *[_APPROXIMATE] * lacks_times, *[_CENSORED] * is_censored, *labels]
     local = [("line", name) for name in local_times(zone, time=None)]
     header = csv_lines([_headings(own, columns + local)])
     yield (_BYTE_ORDER_MARK * (not (is_ascii and header.isascii())) + header).encode(errors="replace")

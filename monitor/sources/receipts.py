@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from monitor.chart.output.results import Results
+from monitor.chart.output.results import LABELS, Results
 
 # A receipt is a digest of the key, a digest of the body, and the number of the body's first row.
 _KEY, _BODY, _ROW = 8, 3, 5
@@ -44,7 +44,7 @@ def stamp(key: str, body: bytes) -> tuple[bytes, bytes]:
 def part(results: Results, start: int, count: int) -> Results:
     """The verdicts of some of the rows."""
     rows = slice(start, start + count)
-    whole = {name: getattr(results, name) for name in (*_FIELDS, *_MARKS, "group", "mode")}
+    whole = {name: getattr(results, name) for name in (*_FIELDS, *_MARKS, *LABELS)}
     return _results(
         results.first_row + start,
         variables=results.variables,
@@ -115,10 +115,7 @@ def _packed(results: Results) -> str:
     for name, columns in _MARKS.items():
         if (marks := getattr(results, name)) is not None and marks.any():
             more |= {name: marks.tolist(), columns: getattr(results, columns)}
-    if results.group is not None:
-        more["group"] = results.group.tolist()
-    if results.mode is not None:
-        more["mode"] = results.mode.tolist()
+    more |= {name: texts.tolist() for name in LABELS if (texts := getattr(results, name)) is not None}
     if results.kept:
         more["kept"] = {name: texts.tolist() for name, texts in results.kept.items()}
     parts = [table.tobytes(), json.dumps(more).encode()] if more else [table.tobytes()]

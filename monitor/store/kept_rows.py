@@ -8,7 +8,7 @@ import numpy as np
 
 from monitor.arrays import Floats
 from monitor.chart.input.batch import Batch
-from monitor.chart.output.results import Results
+from monitor.chart.output.results import LABELS, Results
 from monitor.chart.settings import LineSettings
 from monitor.chart.state import Stored
 from monitor.store.packing import Column, pack, unpack
@@ -25,7 +25,7 @@ _OPTIONAL: dict[str, Any] = {
 }
 _FILLS = _OPTIONAL | {"placed": np.nan}
 _TEXT, _NUMBER = "text:", "number:"
-_GROUP = " group"  # among the texts, where no column's name starts with a space
+_LABELS = {name: f" {name}" for name in LABELS}  # among the texts, under names that no column would have
 
 
 class Names(NamedTuple):
@@ -53,8 +53,9 @@ class KeptRows:
             columns["placed"] = _placed(batch.times, arrival)
         columns |= {_NUMBER + name: column for name, column in batch.numbers.items()}
         columns |= {_TEXT + name: column for name, column in {**batch.texts, **results.kept}.items()}
-        if results.group is not None:
-            columns[_TEXT + _GROUP] = results.group.astype(np.str_)
+        for name, key in _LABELS.items():
+            if (texts := getattr(results, name)) is not None:
+                columns[_TEXT + key] = texts.astype(np.str_)
         return cls(results.first_row, Names(results.variables, results.conditions, (*results.kept,)), columns)
 
     @classmethod
@@ -95,7 +96,7 @@ class KeptRows:
 
     def batch(self) -> Batch:
         values, defects, times = (self.columns[name] for name in ("values", "defects", "times"))
-        texts = {name: column for name, column in self._named(_TEXT).items() if name != _GROUP}
+        texts = {name: column for name, column in self._named(_TEXT).items() if name not in _LABELS.values()}
         return Batch(values, defects, times, texts, self._named(_NUMBER), self.columns.get("censored"))
 
     def batch_for(self, settings: LineSettings) -> Batch | None:
@@ -112,7 +113,7 @@ class KeptRows:
     def results(self) -> Results:
         """The verdicts, without the events."""
         verdicts: dict[str, Any] = {name: self.columns.get(name) for name in _OPTIONAL} | self._verdicts()
-        verdicts["group"] = self.columns.get(_TEXT + _GROUP)
+        verdicts |= {name: self.columns.get(_TEXT + key) for name, key in _LABELS.items()}
         variables, conditions, keep = self.names
         kept = {name: self.columns[_TEXT + name] for name in keep}
         times = self.columns["times"]

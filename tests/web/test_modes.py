@@ -22,6 +22,16 @@ def write_fan(folder):
     write_line(folder, follow=True, modes="auto", **keys)
 
 
+def test_kept_rows_name_their_mode(tmp_path, until):
+    write_fan(tmp_path)
+    with serving(tmp_path, tmp_path / "state") as client:
+        until(lambda: client.line()["rows"] == 2400)
+        query = {"from_row": 2249, "limit": 2}
+        rows = client.get("/api/lines/press/rows", params=query).json()["rows"]
+        assert [row["mode"] for row in rows] == ["mode 3", None]
+        assert ",mode 3," in client.get("/api/lines/press/rows", params=query | {"format": "csv"}).text
+
+
 @pytest.mark.slow
 def test_the_page_shows_the_modes_and_a_person_adds_one(tmp_path, page):
     write_fan(tmp_path)

@@ -15,6 +15,8 @@ from monitor.chart.output.events import Contribution, Event, describe
 if TYPE_CHECKING:  # it is slow to import
     from monitor.chart.model.model import ModelRecord
 
+LABELS = "group", "mode"  # the texts of a row's verdict that only some kinds of line have
+
 
 class Status(IntEnum):
     OK = 0
