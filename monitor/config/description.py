@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 
 from monitor.arrays import Floats
-from monitor.config.column_roles import OFTEN_MISSING, STRAIGHT, why_not
+from monitor.config.column_roles import OFTEN_MISSING, SETTINGS, STRAIGHT, why_not
 from monitor.config.cycles import Cycles, as_cycles, cycles_in
 from monitor.config.missing_codes import drops_out_to_zero, suspects, usual_codes
+from monitor.config.modes import mostly_off
 from monitor.config.samples import Samples, sample_column
 from monitor.config.weather import weather_among
 from monitor.config.yaml_text import comment, quoted, some_of
@@ -67,6 +68,8 @@ def _described(contents: Contents, origin: str, source: list[str], whole: bool) 
     values[np.isin(values, sentinels)] = np.nan
     columns = dict(zip(names, values.T, strict=True))
     left_out = {name: why for name, column in columns.items() if (why := why_not(name, column))}
+    for name in mostly_off({name: columns[name] for name, why in left_out.items() if why == SETTINGS}):
+        del left_out[name]
     if cycles := None if contents.long else cycles_in(contents, columns, left_out):
         left_out, contents = cycles.left_out, as_cycles(contents, cycles)
     samples = None if cycles else sample_column(contents.cells)

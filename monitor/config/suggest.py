@@ -71,9 +71,11 @@ def suggest(data: Description, conditions: Sequence[str] = ()) -> Suggestion:
     max_missing = (max_missing_in_short_runs if runs else choose_max_missing)(values)
     if samples:  # only a sheet's sample goes on without one of its cells
         max_missing = min(max_missing, len(kept) // len(samples.across) - 1) if samples.across else 0
-    good = values[np.isnan(values).sum(axis=1) <= max_missing]
-    learning = choose_learning(good := np.where(np.isnan(good), np.nanmedian(values, axis=0), good))
-    if modes := None if groups or conditions or runs else modes_in(good, kept):
+    is_good = np.isnan(values).sum(axis=1) <= max_missing
+    good = np.where(np.isnan(values), np.nanmedian(values, axis=0), values)[is_good]
+    learning = choose_learning(good)
+    given = [data.columns[name][is_good] for name in conditions if name in data.columns]
+    if modes := None if groups or runs else modes_in(values[is_good], kept, given):
         learning = modes.learning
 
     with np.errstate(over="ignore", invalid="ignore"):

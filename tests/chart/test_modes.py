@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.signal import lfilter
 
 from benchmarks.processes import MODE_LEVELS, MODE_SIGMAS, autocorrelated, draw, in_modes, mode_plan
 from monitor.chart.input.batch import Batch
@@ -79,6 +80,29 @@ def test_a_healthy_machine_is_quiet_and_its_rows_name_their_mode(how):
     assert np.mean(flagged) < 0.015 and np.mean(alerted) < 0.01
 
 
+def following(plan, denominator):
+    """Unrounded readings that follow their modes' levels through a filter."""
+    levels = MODE_LEVELS[plan]
+    way = levels[0] + lfilter([sum(denominator)], denominator, levels - levels[0], axis=0)
+    return way + MODE_SIGMAS[plan] * steady(len(plan), 4)
+
+
+@pytest.mark.parametrize("denominator", [[1, -1.65, 0.756], [1, -0.75]], ids=["swings", "dies away"])
+def test_a_machine_is_given_time_to_settle(denominator):
+    values = following(mode_plan(np.random.default_rng(0), 9000, (200, 500)), denominator)
+    results = new_line(reference={"rows": 5000}).process(Batch.of(values))
+    assert not opened(results) and np.mean(results.status[5000:] <= Status.FLAGGED) > 0.8
+
+
+def test_a_slow_change_is_not_judged_in_a_mode_that_it_crosses():
+    line = new_line()
+    way = np.linspace(MODE_LEVELS[OFF], MODE_LEVELS[LOW], 30), np.linspace(*MODE_LEVELS[[LOW, HIGH]], 30)
+    line.process(Batch.of(running(REFERENCE, stays=(200, 300), change=60)[0]))
+    line.process(Batch.of(staying(OFF, 200)))
+    results = line.process(Batch.of(np.vstack([*way, staying(HIGH, 50)])))
+    assert set(results.mode) == {"", "mode 1", "mode 3"}
+
+
 def test_modes_may_change_with_every_row():
     line, (values, _) = new_line(), running(REFERENCE + 600, stays=(1, 3), change=0)
     results = line.process(Batch.of(values))
@@ -135,6 +159,17 @@ def test_a_stay_between_two_modes_is_one_alert_that_says_so_and_is_never_learnt(
     assert [row["mode"] for row in results.rows()][399:401] == [None, "mode 3"]
     assert events(results, "alert_closed")[0].message.endswith("it runs in mode 3")
     assert not results.models
+
+
+@pytest.mark.parametrize("lost", [[], [3], [7], [5, 6, 20]])
+def test_a_stay_between_modes_that_one_variable_parts_says_so_through_missing_values(lost):
+    levels = np.array([[0, 0, 0, 0], [20, 50, 0, 0], [50, 50, 0, 0], [35, 50, 0, 0]])
+    plan = np.r_[mode_plan(np.random.default_rng(0), REFERENCE), np.repeat([1, 3], 50)]
+    values = levels[plan] + steady(len(plan), 4)
+    values[-50:][lost, 0] = np.nan
+    ((_, alert),) = opened(results := new_line(max_missing=1).process(Batch.of(values)))
+    assert alert["message"].startswith("staying between mode 2") and alert["variables"] == ["current"]
+    assert set(results.mode[-50:]) == {""}
 
 
 def test_a_spike_in_every_variable_is_flagged_and_raises_no_alert():
@@ -229,6 +264,21 @@ def test_running_that_the_reference_has_too_little_of_is_left_out_and_reported()
     warnings = [event.message for event in events(line.process(Batch.of(values)), "warning")]
     assert any(text.startswith("20 of the reference's rows are in no mode") for text in warnings)
     assert len(marks(line)) == 3 and opened(in_a_new_mode(line, 20))
+
+
+@pytest.mark.parametrize(("starts", "count"), [([1000], 2), ([1000, 5000], 3)])
+def test_a_rare_mode_must_return(starts, count):
+    plan = np.resize(np.repeat([OFF, LOW], 200), 8000)
+    plan[np.add.outer(starts, np.arange(100 // len(starts)))] = HIGH
+    assert len(KnownModes.find(in_modes(plan, steady(8000, 4))).numbers) == count
+
+
+def test_levels_that_a_condition_explains_are_one_mode():
+    values, room = running(REFERENCE)[0], np.repeat([10, 25], REFERENCE // 2) + steady(REFERENCE, 1)[:, 0]
+    values[:, 2] += room
+    line = new_line(conditions=["room"])
+    line.process(Batch.of(values, None, {"room": [""] * REFERENCE}, {"room": room}))
+    assert len(marks(line)) == 3 < len(KnownModes.find(values).numbers)
 
 
 @pytest.mark.parametrize("kind", ["normal", "t3", "exponential", "rounded"])

@@ -6,7 +6,9 @@ import pytest
 from benchmarks.modes import NAMES, line_from_init
 from benchmarks.processes import draw, in_modes, mode_plan
 from monitor.chart.input.batch import Batch
+from monitor.config.description import describe
 from monitor.config.modes import modes_in
+from monitor.config.suggest import suggest
 from tests.chart.plant import flagged_share, steady, wandering
 
 
@@ -19,6 +21,29 @@ def test_a_history_with_modes_gets_a_file_that_is_quiet_on_it(tmp_path):
     assert not line.settings.alerts.accept_after.is_set
     results = line.process(Batch.of(values))
     assert flagged_share(results) < 0.015 and results.alert.mean() < 0.02
+
+
+def test_missing_values_hide_no_modes(tmp_path):
+    random = np.random.default_rng(0)
+    values = in_modes(mode_plan(random, 3000), steady(3000, 4), change=4)
+    values[random.random(values.shape) < 0.08] = np.nan
+    assert line_from_init(values, tmp_path).settings.modes
+
+
+def test_a_machine_that_is_mostly_off_keeps_its_variables(tmp_path):
+    plan = np.resize(np.repeat([0, 2], [700, 60]), 4000)
+    settings = line_from_init(in_modes(plan, steady(4000, 4)) * (plan > 0)[:, None], tmp_path).settings
+    assert (settings.modes, settings.variables) == ("auto", NAMES)
+
+
+@pytest.mark.parametrize(("condition", "has_modes"), [("room", True), ("speed", False)])
+def test_modes_go_with_a_condition_that_does_not_tell_them_apart(tmp_path, condition, has_modes):
+    values = in_modes(mode_plan(np.random.default_rng(0), 3000), steady(3000, 4))
+    room = 20 + 3 * np.sin(np.arange(3000) / 37)
+    values[:, 2] += room
+    path, header = tmp_path / "fan.csv", ",".join([*NAMES, "room"])
+    np.savetxt(path, np.c_[values, room], "%.2f", ",", header=header, comments="")
+    assert ("modes: auto" in suggest(describe(path), [condition]).text) == has_modes
 
 
 def test_the_reference_reaches_a_mode_that_comes_late():

@@ -14,10 +14,11 @@ from monitor.arrays import Bools, Floats, Ints
 MOST_MODES = 8
 CORE = 4.5  # σ from a mode's centre, within which a reading belongs to it
 APART = 2.5  # times the sum of two modes' σ, which is 5σ between equal ones
-_LEAST_ROWS, _LEAST_SHARE = 30, 0.02  # of a mode
+_LEAST_ROWS, _LEAST_SHARE = 30, 0.005  # of a mode
+_LEAST_SHARE_ONCE = 0.02  # of one that never returns, and so may have been a fault
 _VALLEY = 12.0  # times emptier than the peaks on both sides. Two normal peaks 5σ apart give about this.
 _IN_CORE = 0.85  # of a mode's rows. The rest are on their way to it or from it.
-_FINEST = 1e-5  # of a variable's range: the least σ, since a machine that is off may read exactly 0
+FINEST = 1e-5  # of a variable's range: the least σ, since a machine that is off may read exactly 0
 _MOST_ROWS = 20_000  # that are split; of more, every so many
 
 
@@ -51,24 +52,53 @@ class Cluster(NamedTuple):
 
 
 @np.errstate(all="ignore")
-def find_modes(values: Floats) -> tuple[list[Cluster], Floats]:
-    """One cluster at least, and each variable's least σ. `values` is in row order, with NaN for no value."""
+def find_modes(values: Floats, conditions: Floats | None = None) -> tuple[list[Cluster], Floats]:
+    """One cluster at least, and each variable's least σ. `values` is in row order, with NaN for no value.
+
+    Two clusters are one mode if the `conditions` explain what parts them.
+    """
     steps, reach = _steps(values), np.diff(_quantiles(values, (0.01, 0.99)), axis=0)[0]
-    finest = np.maximum(np.where(steps < reach / 8, steps / 2, 0), _FINEST * reach)
+    finest = np.maximum(np.where(steps < reach / 8, steps / 2, 0), FINEST * reach)
     finest = np.maximum(np.nan_to_num(finest), np.finfo(float).tiny)
     groups = [_settled(group, values, finest) for group in _split(values, steps)]
     groups = _without_transients(groups, len(values))
-    clusters = [Cluster.of(values[group], finest) for group in groups]
+    groups = [group for group in groups if _is_established(group, len(values))] or groups
+    views = [values]
+    if conditions is not None and conditions.size:
+        views.append(_adjusted(values, conditions, groups, finest))
+    return _merged(groups, views, finest), finest
+
+
+def _adjusted(values: Floats, conditions: Floats, groups: list[Ints], finest: Floats) -> Floats:
+    """Without the effect that the conditions have within the groups, taken as a straight line."""
+    both = np.hstack([conditions, values])
+    least, within = np.r_[np.zeros(conditions.shape[1]), finest], []
+    for own in (both[group] for group in groups):
+        cluster = Cluster.of(own, least)
+        within.append(own[~cluster.outside(own).any(axis=1)] - cluster.centre)
+    causes, effects = np.hsplit(np.nan_to_num(np.vstack(within), posinf=0, neginf=0), [conditions.shape[1]])
+    slopes = np.linalg.lstsq(causes, effects)[0]
+    return np.asarray(values - np.nan_to_num(conditions - _quantiles(conditions, (0.5,))) @ slopes)
+
+
+def _merged(groups: list[Ints], views: list[Floats], finest: Floats) -> list[Cluster]:
+    """The two most alike become one, until some variable parts each two in every view. Of the first view."""
+
+    def clusters_of(group: Ints) -> list[Cluster]:
+        return [Cluster.of(values[group], finest) for values in views]
+
+    def separation(a: int, b: int) -> float:
+        return float(np.min([*map(Cluster.separation, clusters[a], clusters[b])], axis=0).max())
+
+    clusters = [clusters_of(group) for group in groups]
     while len(groups) > 1:
-        separation, a, b = min(
-            (clusters[a].separation(clusters[b]).max(), a, b) for a, b in combinations(range(len(groups)), 2)
-        )
-        if separation >= APART and len(groups) <= MOST_MODES:
+        least, a, b = min((separation(a, b), a, b) for a, b in combinations(range(len(groups)), 2))
+        if least >= APART and len(groups) <= MOST_MODES:
             break
         groups[a] = np.union1d(groups[a], groups.pop(b))
         clusters.pop(b)
-        clusters[a] = Cluster.of(values[groups[a]], finest)
-    return clusters, finest
+        clusters[a] = clusters_of(groups[a])
+    return [each[0] for each in clusters]
 
 
 class _Group(NamedTuple):
@@ -131,6 +161,12 @@ def _without_transients(groups: list[Ints], rows: int) -> list[Ints]:
     if sum(len(group) for group, stay in zip(groups, stays, strict=True) if stay >= 10) < rows / 2:
         return groups
     return [group for group, stay in zip(groups, stays, strict=True) if stay >= 5]
+
+
+def _is_established(group: Ints, rows: int) -> bool:
+    """A rare one must come twice or more, for a while each time."""
+    stays = np.diff(np.r_[0, np.flatnonzero(np.diff(group) > _LEAST_ROWS) + 1, len(group)])
+    return bool(len(group) >= _LEAST_SHARE_ONCE * rows or np.count_nonzero(stays >= _LEAST_ROWS // 2) > 1)
 
 
 def _steps(values: Floats) -> Floats:

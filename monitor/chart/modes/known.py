@@ -8,14 +8,15 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from monitor.arrays import Bools, Floats, Ints
-from monitor.chart.modes.clustering import APART, Cluster, find_modes
-from monitor.chart.modes.tracking import PASSING, Passage, Ranges, first_state, track, way_from
+from monitor.chart.input.conditions import is_word
+from monitor.chart.modes.clustering import APART, CORE, FINEST, Cluster, find_modes
+from monitor.chart.modes.tracking import NEAR_THE_WAY, PASSING, Passage, Ranges, first_state, track, way_from
 from monitor.chart.settings import LineSettings
 from monitor.chart.state import Stored
 
 _REACH = 0.25  # of the way to the next mode. A reading that is nearer than that is a fault within its mode.
 _SPARE_ROWS, _SPARE_PAUSE = 10, 2  # that a passage may take even if those of the reference took none
-_NEAR_THE_WAY = 0.1  # of each marker's span
+_SETTLED, _UNSETTLED = 2.0, 4.0  # mean squares of readings, in σ from their mode's centre
 _MOST_TOLD = 3
 
 
@@ -40,12 +41,14 @@ class KnownModes:
     passage: Passage
 
     @classmethod
-    def find(cls, values: Floats, usable: Bools | bool = True) -> Self:
+    def find(cls, values: Floats, usable: Bools | bool = True, conditions: Floats | None = None) -> Self:
         """In rows as they were measured. They are numbered along the variable that marks them best."""
         values = np.where(usable, values, np.nan)
-        clusters, finest = find_modes(values)
+        if conditions is not None:
+            conditions = np.where(is_word(conditions), np.nan, conditions)
+        clusters, finest = find_modes(values, conditions)
         numbers = tuple(range(1, len(clusters) + 1))
-        modes = cls(numbers, tuple(clusters), finest, Passage(np.inf, np.inf, np.inf, np.inf))
+        modes = cls(numbers, tuple(clusters), finest, Passage(np.inf, np.inf, np.inf, np.inf, 0))
         ordered = sorted(clusters, key=lambda each: np.nan_to_num(each.centre[modes.markers]).tolist())
         modes = replace(modes, clusters=tuple(ordered))
         return replace(modes, passage=modes._passage_in(values))
@@ -54,7 +57,7 @@ class KnownModes:
     def from_stored(cls, stored: Stored, variables: int) -> Self:
         numbers = tuple(stored.fields["numbers"])
         clusters = tuple(Cluster(*each) for each in stored.array("clusters", (len(numbers), 3, variables)))
-        passage = Passage(*stored.array("passage", (4,)).tolist())
+        passage = Passage(*stored.array("passage", (5,)).tolist())
         return cls(numbers, clusters, stored.array("finest", (variables,)), passage)
 
     def stored(self) -> Stored:
@@ -97,8 +100,17 @@ class KnownModes:
         off, a, b = way_from(row[self.markers], self.ranges, -1)
         first, second = self.clusters[a], self.clusters[b]
         beyond = first.outside(row) & second.outside(row) & ((row > first.centre) == (row > second.centre))
-        is_between = off <= max(self.passage.width, _NEAR_THE_WAY) and not beyond[self.markers].any()
+        is_between = off <= max(self.passage.width, NEAR_THE_WAY) and not beyond[self.markers].any()
         return (min(a, b), max(a, b)) if is_between else None
+
+    def levelled(self, values: Floats, index: int) -> Floats:
+        """Where this mode has no scatter, a reading that has all but died away to its level is at it."""
+        centre, below, above = self.clusters[index]
+        if not (is_still := np.maximum(below, above)[self.markers] <= self.finest[self.markers]).any():
+            return values
+        slack = np.zeros(len(centre))
+        slack[self.markers] = is_still * CORE * FINEST * self.ranges.span
+        return np.where((values > centre - slack) & (values < centre + slack), centre, values)
 
     def describe(self, values: Floats, settings: LineSettings) -> str:
         """Such as "current 30 A, speed 900". Each figure has the digits that tell the modes apart."""
@@ -142,6 +154,27 @@ class KnownModes:
                 early = own[nearest[start:stop] == before].max(initial=0)
                 found.append((stop - start, early, own.max(), off if off < np.inf else 0))
         rows, early, pause, width = np.sort(found, axis=0)[-2 if len(found) > 8 else -1].tolist()
-        return Passage(
-            2 * rows + _SPARE_ROWS, 1.5 * early + _SPARE_PAUSE, 1.5 * pause + _SPARE_PAUSE, 1.5 * width
-        )
+        settling = self._settling_in(values, labels, 2 * int(rows) + _SPARE_ROWS)
+        early, pause = (1.5 * each + _SPARE_PAUSE for each in (early, pause))
+        return Passage(2 * (rows + settling) + _SPARE_ROWS, early, pause, 1.5 * width, settling)
+
+    @np.errstate(all="ignore")
+    def _settling_in(self, values: Floats, labels: Ints, most: int) -> int:
+        """For how many rows after a change a variable is, on average, further out than in its mode.
+
+        One that takes over `most` rows or an eighth of a stay, as a temperature may, is not waited for.
+        """
+        inside = np.flatnonzero(labels >= 0)
+        visits = Visits.of(labels[inside])
+        starts, stays = inside[visits.starts], inside[visits.stops - 1] + 1 - inside[visits.starts]
+        most = min(most, int(np.median(np.repeat(stays, stays))) // 8) if len(stays) > 1 else 0
+        arrivals = 1 + np.flatnonzero(stays[1:] >= 2 * most)
+        if not most or not len(arrivals):
+            return 0
+        centre, below, above = np.array(self.clusters)[visits.labels[arrivals], None].transpose(2, 0, 1, 3)
+        away = values[starts[arrivals, None] + np.arange(2 * most)] - centre
+        squares = np.minimum(np.abs(away) / np.where(away > 0, above, below), CORE) ** 2
+        means = np.nan_to_num(squares, nan=_SETTLED).mean(axis=0)
+        excess = np.cumsum(np.vstack([0 * means[0], means - _SETTLED]), axis=0)
+        rows = excess.argmax(axis=0)
+        return int(rows[(means.max(axis=0) > _UNSETTLED) & (rows <= most)].max(initial=0))

@@ -1,5 +1,6 @@
 """A line's charts, one for each operating mode."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -76,7 +77,12 @@ class Modes(Recipes):
                 assert output.results.mode is not None
                 output.results.mode[own.numbers - output.results.first_row] = name
                 output.changes.extend(self._stays.known(own, name))
+                own = self._levelled(own, label)
                 self.run(name).take(own, elapsed[start:stop], seconds[start:stop], output)
+
+    def _levelled(self, rows: Rows, index: int) -> Rows:
+        assert self._known
+        return replace(rows, values=self._known.levelled(rows.values, index))
 
     def _take_unknown(self, rows: Rows, nearest: Ints, output: BatchOutput) -> None:
         """Each is scored in the region that it is nearest to, and nothing is learnt from it."""
@@ -103,12 +109,13 @@ class Modes(Recipes):
         """The modes of this reference, and the first model of each."""
         settings = self._settings
         is_linear = np.array([name not in settings.periods for name in settings.variables])
-        self._know(known := KnownModes.find(rows.readings, is_linear))
+        self._know(known := KnownModes.find(rows.readings, is_linear, rows.conditions))
         self._size, self._count = len(rows), len(known.numbers)
         labels = known.track(rows.readings, self._state)[0]
         self.charts.clear()
         for index, name in enumerate(known.names):
-            self._add_chart(name).begin(rows[labels == index], self._size, row, output, from_file)
+            own = self._levelled(rows[labels == index], index)
+            self._add_chart(name).begin(own, self._size, row, output, from_file)
         self.last = known.names[labels[labels >= 0][-1]]
         if left_out := np.count_nonzero(labels == UNKNOWN):
             message = (
@@ -204,7 +211,8 @@ class Modes(Recipes):
     def own_rows(self, recipe: str | None, by_recipe: dict[str | None, Rows]) -> Rows | None:
         if self._known is None or (rows := by_recipe.get(None)) is None:
             return None
-        return rows[self._known.track(rows.readings)[0] == self._known.names.index(str(recipe))]
+        index = self._known.names.index(str(recipe))
+        return self._levelled(rows[self._known.track(rows.readings)[0] == index], index)
 
     def overviews(self) -> dict[str | None, RecipeOverview]:
         return {

@@ -4,7 +4,7 @@ from dataclasses import asdict, dataclass
 
 import numpy as np
 
-from monitor.arrays import Ints
+from monitor.arrays import Floats, Ints
 from monitor.chart.input.rows import Latest, Rows
 from monitor.chart.modes.known import KnownModes
 from monitor.chart.output.events import Change, Contribution
@@ -59,12 +59,16 @@ class Stays:
             stay = Stay(int(rows.numbers[0]), 0)
             self._stays = [*(each for each in self._stays if each.alert_row is not None), stay][-_MOST_STAYS:]
         due = _ALERT_ROWS - 1 - stay.rows
+        earlier = (self.rows_of(stay) if due >= 0 else rows[:0]).readings
         stay.rows, stay.last_row, stay.back = stay.rows + len(rows), int(rows.numbers[-1]), 0
         self._rows.add(rows)
         if not 0 <= due < len(rows):
             return []
         stay.alert_row = int(rows.numbers[due])
-        return [self._alert(stay.alert_row, rows[due : due + 1], int(nearest[due]), modes)]
+        latest = np.full(len(self._settings.variables), np.nan)
+        for values in np.vstack([earlier, rows.readings[: due + 1]]):
+            latest = np.where(np.isnan(values), latest, values)
+        return [self._alert(stay.alert_row, latest, int(nearest[due]), modes)]
 
     def known(self, rows: Rows, name: str) -> list[Change]:
         """These rows are in the mode with this name."""
@@ -79,8 +83,8 @@ class Stays:
         ended = Change(row, "out_of_control", cause=_CAUSE, why_ended=why, accepted=accepted)
         return [ended] * (stay.alert_row is not None)
 
-    def _alert(self, number: int, row: Rows, nearest: int, modes: KnownModes) -> Change:
-        settings, values = self._settings, row.readings[0]
+    def _alert(self, number: int, values: Floats, nearest: int, modes: KnownModes) -> Change:
+        settings = self._settings
 
         def told(index: int) -> str:
             return f"{modes.names[index]} ({modes.describe(modes.clusters[index].centre, settings)})"

@@ -1,8 +1,8 @@
 """Which mode each row is in, going by the variables that mark the modes.
 
 A row within a mode's core is in that mode. One that has set off towards another mode is passing, for as long
-as it keeps moving. Any other row stays with the mode that it is most like, which judges it as a fault, unless
-it is far from that too.
+as it keeps moving, and while it settles in the new mode. Any other row stays with the mode that it is most
+like, which judges it as a fault, unless several markers are far from that too, or it lies between two modes.
 """
 
 from typing import NamedTuple
@@ -16,8 +16,11 @@ from monitor.compiled import kernel
 PASSING, UNKNOWN = -1, -2  # in the place of a mode's index
 _NOISE = 3.0  # σ that a reading may lie from where it should be by chance
 _ON_THE_WAY = 0.1  # of the distance to a mode: a smaller step towards it is no move
+_CROSSING = 5  # rows of a passage for each that it then waits, since it may only be crossing that mode
+_MOST_LACKING = 3  # rows on end in which, outside the modes, a missing marker is taken to be where it was
 _LEVEL_WEIGHT = 1 / 8  # of each row, in the level that a move is measured from
-_MODE, _LABEL, _PAUSE, _SPENT, _LEVEL = range(5)  # the slots of a state; the last is the first of several
+NEAR_THE_WAY = 0.1  # of each marker's span
+_MODE, _LABEL, _PAUSE, _SPENT, _SETTLING, _LACKING, _LEVEL = range(7)  # slots; the last is several
 
 
 class Ranges(NamedTuple):
@@ -38,6 +41,7 @@ class Passage(NamedTuple):
     early_pause: float  # rows without a move that end it, while it is still most like the mode that it left
     pause: float  # and after that, when it may be settling
     width: float  # how far its first row may lie off the straight way, as a share of each marker's span
+    settling: float  # rows from the first in the new mode, in which the readings still creep or swing
 
 
 def first_state(markers: int, mode: int = 0) -> Floats:
@@ -58,8 +62,11 @@ def track(values: Floats, ranges: Ranges, passage: Passage, state: Floats) -> tu
     pauses, level = np.zeros(len(values), np.int64), state[_LEVEL:]
     for i in range(len(values)):
         row, mode, before = values[i], int(state[_MODE]), int(state[_LABEL])
+        state[_LACKING] = state[_LACKING] + 1 if before < 0 and np.isnan(row).any() else 0
+        if 0 < state[_LACKING] <= _MOST_LACKING:
+            row = np.where(np.isnan(row) & np.isfinite(level), level, row)
         best, far, outside = _most_alike(row, ranges, mode, _NOISE if before == PASSING else CORE)
-        label = UNKNOWN if far and far >= min(2, len(row)) else best
+        label = UNKNOWN if outside and _is_in_no_mode(row, ranges, best, far, before) else best
         has_moved = outside > 0 and _has_moved(row, level, ranges, best if before < 0 else before)
         if outside and state[_SPENT] < passage.rows:
             if before == PASSING:
@@ -68,7 +75,11 @@ def track(values: Floats, ranges: Ranges, passage: Passage, state: Floats) -> tu
                     label = PASSING
             elif has_moved and way_from(row, ranges, before)[0] <= passage.width:
                 label, state[_PAUSE] = PASSING, 0
-        if label == PASSING:
+        is_new = label >= 0 and label != mode and before != UNKNOWN
+        settling = passage.settling + state[_SPENT] // _CROSSING
+        state[_SETTLING] = settling if is_new else max(state[_SETTLING] - 1, 0)
+        is_passing = label == PASSING or (state[_SETTLING] > 0 and state[_SPENT] < passage.rows)
+        if is_passing:
             state[_SPENT] += 1
             pauses[i] = int(state[_PAUSE])
         else:
@@ -81,7 +92,7 @@ def track(values: Floats, ranges: Ranges, passage: Passage, state: Floats) -> tu
             else:
                 level[j] = (1 - _LEVEL_WEIGHT) * level[j] + _LEVEL_WEIGHT * row[j]
         state[_MODE], state[_LABEL] = label if label >= 0 else mode, label
-        labels[i], nearest[i] = label, best
+        labels[i], nearest[i] = PASSING if is_passing else label, best
     return labels, nearest, pauses
 
 
@@ -106,6 +117,16 @@ def _most_alike(row: Floats, ranges: Ranges, current: int, core: float) -> tuple
         if (far, outside, unlikeness) < least:
             best, least = mode, (far, outside, unlikeness)
     return best, least[0], least[1]
+
+
+@kernel(nogil=False)
+def _is_in_no_mode(row: Floats, ranges: Ranges, nearest: int, far: int, before: int) -> bool:
+    """On the way to another mode, one far marker is enough. That is decided once, as the passage stops."""
+    if far >= 2 or not (far or before == UNKNOWN):
+        return far >= 2
+    if way_from(row, ranges, nearest)[0] <= (NEAR_THE_WAY if before == UNKNOWN else 0):
+        return before < 0
+    return far == len(row)
 
 
 @kernel(nogil=False)
