@@ -132,7 +132,8 @@ def _cycles_of(name: str, column: Column, measured: list[Floats]) -> Ints | None
     if not is_an_id or len(np.unique(column[starts])) < (0.3 if is_named else 0.95) * len(starts):
         return None
     least = max(_NAMED_COURSE if is_named else _COURSE, 4 / len(starts))
-    return starts if any(_common_course(each, starts) > least for each in measured) else None
+    settling = 2 * _is(name, _PRODUCT)  # every run of a product may begin alike, as the machine settles
+    return starts if any(_common_course(each, starts, settling) > least for each in measured) else None
 
 
 def _stretch_means(values: Floats, starts: Ints, count: int) -> Floats:
@@ -148,8 +149,8 @@ def _stretch_means(values: Floats, starts: Ints, count: int) -> Floats:
     return np.asarray(sums.reshape(-1, count))
 
 
-def _common_course(values: Floats, starts: Ints) -> float:
-    means = _stretch_means(values, starts, _STRETCHES)
+def _common_course(values: Floats, starts: Ints, first_stretch: int) -> float:
+    means = _stretch_means(values, starts, _STRETCHES)[:, first_stretch:]
     moves = means - means.mean(axis=1, keepdims=True)
     return float((moves.mean(axis=0) ** 2).mean() / max((moves**2).mean(), 1e-12))
 

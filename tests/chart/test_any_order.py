@@ -4,6 +4,7 @@ from contextlib import suppress
 from typing import ClassVar
 
 import numpy as np
+import pytest
 from hypothesis import HealthCheck, Phase, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, precondition, rule
@@ -198,3 +199,4 @@ TestAnyOrder.settings = settings(
     suppress_health_check=list(HealthCheck),
 )
 TestShortRuns.settings = settings(TestAnyOrder.settings, max_examples=4)
+TestShortRuns = pytest.mark.slow(TestShortRuns)

@@ -19,6 +19,7 @@ def parts():
     return 0.2 * steady(800, 2) + np.where(PRODUCTS == "A", 85, 120)[:, None]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("more", [{}, {"subgroup": {"size": 5}}, {"recipe": RECIPE | {"pooled": True}}])
 def test_each_part_is_held_against_its_own_products_limits(more):
     values, line = parts(), line_of(VARIABLES, **{"recipe": RECIPE, "alerts": {"out_of_spec": True}} | more)

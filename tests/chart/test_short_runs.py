@@ -247,6 +247,7 @@ def test_an_edited_target_counts_at_once():
     assert raised(line, START, START + 10) == ["weight"]
 
 
+@pytest.mark.slow
 def test_thousands_of_products_take_bounded_memory_and_runs_that_are_too_short_are_told_of():
     line, sizes = pooled(recipe={"limit": 100}), []
     for first in 0, 200, 1200:
@@ -255,6 +256,7 @@ def test_thousands_of_products_take_bounded_memory_and_runs_that_are_too_short_a
     assert sizes[-1] < 1.02 * sizes[0] and "too few parts to be watched" in line.overview().warnings[0]
 
 
+@pytest.mark.slow
 def test_products_that_alternate_with_gaps_and_lags_are_alike_in_any_batches():
     order = np.r_[np.repeat(range(5), 30), np.random.default_rng(0).integers(1, 7, 150)]
     line = pooled(targets(1, 6), {"limit": 6}, reference={"rows": 60}, max_missing=1, dynamics={"lags": 1})
@@ -272,6 +274,7 @@ def test_a_coarse_gauge_is_quiet_and_sees_a_fault():
     assert len(spans(line)) == 1 and raised(line, START + 40, START + 50) == ["weight"]
 
 
+@pytest.mark.slow
 def test_a_reference_file_or_period_teaches_its_products():
     history, line = runs(noise(START), range(8)), pooled()
     assert len(line.fit_reference(history).models[0].window) == 8 * 72

@@ -37,6 +37,7 @@ def test_short_runs_are_pooled_and_their_changeovers_masked(tmp_path, column, na
     assert summary["scored"] > 1000 and summary["alerts"] == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "keys",
     [{"column": "lot"}, {"column": "fault"}, {"products": [1] * 20}, {"products": range(4), "parts": 500}],
