@@ -131,7 +131,7 @@ class CycleChart(GroupChart):
         if not (model := self._model):
             return
         learnt = {group.first_row for group in model.groups if group.product == product}
-        newest = max(learnt, default=-1)
+        newest = max(learnt, default=model.groups[0].first_row)  # none from before a rebaseline
         joining = [
             group
             for group in self.learning.recent
