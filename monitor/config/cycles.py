@@ -4,6 +4,7 @@ A name is not enough, since the rows of a lot or a batch are often single parts.
 run much the same course each time.
 """
 
+import math
 import re
 from collections.abc import Mapping
 from dataclasses import replace
@@ -31,6 +32,7 @@ _STEP = "step index idx sample point time elapsed t seconds minutes hours ms s m
 _LEAST_STEPS, _STRETCHES = 8, 8
 _COURSE, _NAMED_COURSE = 0.5, 0.2  # the share of a measurement's moves that all cycles must have in common
 _MOST_PHASES = 20
+_LONG_PAUSE = 100.0  # seconds; a line takes five minutes of silence for a fault
 _MOST_REFERENCE, _ENOUGH_FOR_99 = 200, 100  # cycles
 
 
@@ -41,6 +43,7 @@ class Cycles(NamedTuple):
     lengths: Ints
     left_out: dict[str, str]  # the table's columns of numbers that are no variables, and why
     time_restarts: bool  # so that the time column is only the time within a cycle
+    pause: float  # seconds from one cycle to the next, which few pauses exceed; 0 without times
 
 
 def cycles_in(contents: Contents, columns: Mapping[str, Floats], left_out: dict[str, str]) -> Cycles | None:
@@ -74,8 +77,9 @@ def cycles_in(contents: Contents, columns: Mapping[str, Floats], left_out: dict[
         if why != "counters" or _counts(name, columns[name], starts)
     }
     roles |= {name: "ids or labels" for name in (column, phase, product) if name and name in columns}
-    restarts = (np.diff(contents.rows.times)[starts[1:] - 1] < 0).mean() > 0.5
-    return Cycles(column, phase, product, lengths, roles, bool(restarts))
+    pauses = np.nan_to_num(np.diff(contents.rows.times)[starts[1:] - 1])
+    restarts = bool((pauses < 0).mean() > 0.5)
+    return Cycles(column, phase, product, lengths, roles, restarts, float(np.quantile(pauses, 0.9)))
 
 
 def as_cycles(contents: Contents, cycles: Cycles) -> Contents:
@@ -105,6 +109,9 @@ def cycle_lines(cycles: Cycles) -> list[str]:
             f"  column: {quoted(cycles.product)}",
             "  pooled: true",
         ]
+    if cycles.pause > _LONG_PAUSE:
+        minutes = math.ceil(3 * cycles.pause / 60)
+        lines += ["alerts:", f"  no_data_after: {minutes}m  # longer than the usual pause between two cycles"]
     coverage = 0.99 if groups >= _ENOUGH_FOR_99 else 0.95
     return [
         *lines,

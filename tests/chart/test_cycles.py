@@ -120,6 +120,15 @@ def test_pooled_products_share_their_scatter_and_a_new_one_is_judged_from_its_fo
     ]
 
 
+def test_a_rebaseline_of_one_product_gives_the_other_no_centre_from_before_it():
+    line, products = press(recipe=POOLED), [*"AB" * 15, *"A" * 13, *"B" * 6]
+    cycles = [each + 5 * (k >= 30) for k, each in enumerate(good(49))]
+    line.process(as_batch(cycles[:42], product=products[:42]))
+    line.rebaseline(recipe="A")
+    results = line.process(as_batch(cycles[42:], 42, product=products[42:]))
+    assert results.flagged_groups == [] and results.models[0].figures["cycles"]["products"] == ["A", "B"]
+
+
 def test_products_that_never_come_again_are_a_warning():
     line, products = press(recipe=POOLED), [*"A" * 30, *"BCDEFGHIJKLM"]
     line.process(as_batch(good(42), product=products))

@@ -74,6 +74,12 @@ def test_init_pools_products_and_takes_no_label_or_time_within_the_cycle(command
     assert keys["variables"] == ["stroke", "pressure", "speed"] and "time" not in keys
 
 
+def test_init_allows_for_the_pause_between_batches(command, tmp_path):
+    rows = [{"time": 1_700_000_000 + 3600 * int(row["shot"][1:]) + row["step"]} | row for row in ROWS]
+    line = suggested(command, tmp_path / "press.csv", rows)
+    assert {each["kind"] for each in monitor.backtest(line).alerts} == {"out_of_control"}
+
+
 def test_init_takes_neither_a_batch_of_single_parts_nor_a_day_for_a_cycle(command, tmp_path):
     noise = np.random.default_rng(0).normal(size=(1200, 2)).round(3)
     rows = [

@@ -16,7 +16,7 @@ from monitor.depth.resampling import Curves
 LASTING = 3  # steps, for which a variable must be outside
 _SLOTS = 200  # of a phase. In a longer one, several steps share their envelope.
 _LEAST_LIMIT, _MARGIN = 5.0, 1.5  # σ, and times the furthest that the reference went
-_SLACK = 1.1  # by which a phase may be shorter or longer than any in the reference, and be in step
+_SLACK = 0.25  # of their range, by which a phase may be shorter or longer than any good one, and be in step
 _OVERDUE, _OVERDUE_STEPS = 1.25, 5  # beyond the longest good phase and the range of them all
 _BEND = 1.954  # the mean size of normal noise's second difference, in its σ
 
@@ -36,9 +36,10 @@ class Envelope:
         shortest = np.array([np.where(each > 0, each, each.max(axis=0)).min(axis=0) for each in own])
         longest = np.array([each.max(axis=0) for each in own])
         ranges = (longest - shortest).max(axis=0)
-        shortest, longest = np.maximum(longest - ranges, 1), shortest + ranges  # a product may have had few
+        shortest, longest = longest - ranges, shortest + ranges  # a product may have had few cycles
         self._overdue = _OVERDUE * longest + ranges + _OVERDUE_STEPS
-        steps = np.ceil(_SLACK * longest.max(axis=0)[:-1])
+        shortest, longest = np.maximum(shortest - _SLACK * ranges - 1, 1), longest + _SLACK * ranges + 1
+        steps = np.ceil(longest.max(axis=0)[:-1])
         self._strides = np.ceil(steps / _SLOTS).astype(np.int64)
         self._first_slots = np.cumsum([0, *np.ceil(steps / self._strides).astype(np.int64)])
 
@@ -49,7 +50,7 @@ class Envelope:
 
         self._bands = np.empty((len(own), self._first_slots[-1], 3, reference.values.shape[1]))
         for product, phase in np.ndindex(len(own), grid.phases):
-            spans = longest[product, phase] * _SLACK, shortest[product, phase] / _SLACK
+            spans = longest[product, phase], shortest[product, phase]
             self._fill(depth, product, phase, *([grid.spans[phase]] * 2 if grid.spans[phase] else spans))
         self._limits = np.ones(len(noise))
         furthest = self._follow(reference, depth.products)[1]
