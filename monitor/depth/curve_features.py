@@ -68,7 +68,7 @@ class Features:
         total = reference.lengths.sum(axis=1).mean()
         self.bins = _Spread(reference.levels, products, count, GAUGE_NOISE * steps)
         self.bins.sigma = _widened(self.bins.sigma)
-        self.roughness = _Spread(self.log_roughness(reference), products, count, LEAST_ROUGHNESS)
+        self.roughness = _Spread(log_roughness(reference, steps), products, count, LEAST_ROUGHNESS)
         self.length = _Spread(
             _with_total(reference.lengths),
             products,
@@ -102,7 +102,7 @@ class Features:
         return Deviations(
             bins,
             level / self.level_sigma,
-            self.roughness(self.log_roughness(curves), products) / doubt,
+            self.roughness(log_roughness(curves, self._steps), products) / doubt,
             self.length(_with_total(curves.lengths), products) / doubt,
             window / self._sigmas[0],
             contrast / self._sigmas[1],
@@ -116,8 +116,10 @@ class Features:
         """How far each of the overall measures is from what the rest would have it be."""
         return transform(overall, np.zeros(len(self._given)), self._given)
 
-    def log_roughness(self, curves: Profiles) -> Floats:
-        return logarithm(curves.roughness + GAUGE_NOISE * self._steps)
+
+def log_roughness(curves: Profiles, steps: Floats) -> Floats:
+    """A coarse gauge flickers when its level lies between two of its steps, which is no new roughness."""
+    return logarithm(curves.roughness + 2 * steps)
 
 
 def least_length_sigma(steps: Floats) -> Floats:

@@ -79,7 +79,7 @@ class Pipeline:
         yield from self._owner.retrying(partial(self._write, results, batch))
         self._owner.show(overview := self.line.overview(), self.subject.handling, bool(len(results)))
         for event in results.events:
-            routine = event.type == "model" and event.detail["reason"] == "refit"
+            routine = event.type == "flag" or (event.type == "model" and event.detail["reason"] == "refit")
             level = logging.DEBUG if routine else logging.INFO
             log.log(level, "%s: row %d: %s", overview.line, event.row, event.message)
 

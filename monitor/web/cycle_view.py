@@ -24,6 +24,7 @@ from monitor.web.thinning import MOST_FLAGS
 from monitor.web.views import Json
 
 _AROUND = 20  # cycles on each side
+_LONG_SECONDS = 120.0
 _FIRST_REACH, _MOST_FOR_MANY = 2000, 16_000  # rows on each side
 _MOST_IN_A_REPORT, _LEAST_IN_A_REPORT, _POINTS_IN_A_REPORT = 300, 10, 120_000
 
@@ -41,16 +42,16 @@ def kept_cycle(
     row: int | None,
     model_of: Callable[[int], CycleModel | None],
 ) -> Json:
-    """The cycle of this row, or else the last to have finished, and in brief those around it.
+    """The cycle of this row, or else the latest that is worth a look, and in brief those around it.
 
     They are judged again, by the model that judged them then.
     """
     reach, centre = _FIRST_REACH, overview.rows if row is None else min(row, overview.rows)
     while True:
         cycles, is_all = _cycles_near(store, settings, overview, centre, reach)
-        finished = [k for k, each in enumerate(cycles) if each.piece.end] or [len(cycles) - 1]
+        worth = [k for k, each in enumerate(cycles) if _is_worth_a_look(each.piece, overview)] or [0]
         begun = [k for k, each in enumerate(cycles) if each.piece.group.first_row <= centre] or [0]
-        at = finished[-1] if row is None else begun[-1]
+        at = worth[-1] if row is None else begun[-1]
         is_enough = len(cycles) > (_AROUND if reach < _MOST_FOR_MANY else 3)
         if (
             is_all
@@ -77,6 +78,15 @@ def kept_cycle(
         for each, verdict in zip(cycles, verdicts, strict=True)
     ]
     return {"cycle": drawn, "cycles": briefs}
+
+
+def _is_worth_a_look(piece: Piece, overview: Overview) -> bool:
+    """It has finished, or raised an alert, or runs for long enough to be watched."""
+    group, times = piece.group, piece.group.rows.times
+    is_long = times is not None and times[-1] - times[0] > _LONG_SECONDS
+    return bool(
+        piece.end or is_long or any(each.start_row >= group.first_row for each in overview.open_alerts)
+    )
 
 
 def _cycles_near(
@@ -107,6 +117,23 @@ def _cycles_near(
         for each in pieces[not is_first :]
     ]
     return cycles, is_first and is_last
+
+
+def start_of_group(store: Store, line: str, row: int, reach: int) -> int:
+    """The first row of this row's subgroup or cycle, within `reach`. An alert is about all of them."""
+    start, name = row, None
+    for rows in (
+        store.rows.read(line, Selection(first_row=max(row - reach, 0), end_row=row + 1)) if reach else ()
+    ):
+        if (results := rows.results()).group is not None and len(
+            at := np.flatnonzero(results.status <= Status.REFERENCE)
+        ):
+            names = results.group[at]
+            others = np.flatnonzero(names != names[-1])
+            if len(others) or names[-1] != name:
+                start = rows.first_row + int(at[others[-1] + 1 if len(others) else 0])
+            name = names[-1]
+    return start
 
 
 def _in_brief(name: str, first_row: int, last_row: int, verdict: GroupVerdict | None) -> Json:

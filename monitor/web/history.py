@@ -22,6 +22,7 @@ from monitor.store.row_history import NO_LAST_ROW, Selection
 from monitor.store.store import Store
 from monitor.web.alerts import alerts_json, current_alerts, find_alert, usual_words
 from monitor.web.controls import Controls
+from monitor.web.cycle_view import start_of_group
 from monitor.web.history_view import thinned_view
 from monitor.web.periods import period_seconds, shared_zone
 from monitor.web.report import summary_html
@@ -72,7 +73,9 @@ def history_routes(service: Controls, store: Store) -> list[Route]:
         only, running = None, service.running(line.name)
         if query.alert is not None:
             alert = find_alert(store.alerts, line, query.alert).alert
-            first = max(first, alert["start_row"])
+            grouping = running.settings.grouping if running and alert["kind"] == "out_of_control" else None
+            reach = grouping.most_rows if grouping else 0
+            first = max(first, start_of_group(store, line.name, alert["start_row"], reach))
             end = end if alert["end_row"] is None else min(end, alert["end_row"])
             if (
                 alert["recipe"] is not None
@@ -160,7 +163,7 @@ def _chart(service: Controls, store: Store, line: LineStatus, selection: Selecti
     scale = SteadyScale(running.settings) if running else None
     rows = thinned_view(store.rows.read(line.name, selection), variables, count, points, scale)
     flags = []
-    if rows and "width" not in rows and any(rows["flagged"]):
+    if rows and "width" not in rows and (any(rows["flagged"]) or (running and running.settings.cycle)):
         shown = set(rows["row"])
         flags = [flag for flag in store.flags(line.name, min(shown), max(shown)) if flag["row"] in shown]
     during = current_alerts(store.alerts, [line], line.name, selection.start, selection.end)

@@ -15,6 +15,7 @@ import yaml
 import monitor
 from benchmarks.curves import cycle
 from benchmarks.cycles import trial
+from monitor.config.description import describe
 from tests.plant import Client, append, serving
 from tests.sources.servers import certificates, mosquitto, mosquitto_with  # noqa: F401
 
@@ -50,6 +51,7 @@ def suggested(command, path, rows):
     return yaml.safe_load(command("init", path).stdout)
 
 
+@pytest.mark.slow
 def test_from_init_to_the_reports(command, tmp_path):
     data, line, html = tmp_path / "press.csv", tmp_path / "press.yaml", tmp_path / "press.html"
     keys = suggested(command, data, ROWS)
@@ -80,13 +82,14 @@ def test_init_allows_for_the_pause_between_batches(command, tmp_path):
     assert {each["kind"] for each in monitor.backtest(line).alerts} == {"out_of_control"}
 
 
-def test_init_takes_neither_a_batch_of_single_parts_nor_a_day_for_a_cycle(command, tmp_path):
+def test_init_takes_neither_a_batch_of_single_parts_nor_a_day_for_a_cycle(tmp_path):
     noise = np.random.default_rng(0).normal(size=(1200, 2)).round(3)
     rows = [
         {"batch": k // 37, "day": k // 24, "weight": a + k // 37 % 3, "air": b + 9 * np.sin(k * np.pi / 12)}
         for k, (a, b) in enumerate(noise)
     ]
-    assert "cycle" not in suggested(command, tmp_path / "press.csv", rows)
+    (path := tmp_path / "press.csv").write_text(csv_of(rows))
+    assert describe(path).cycles is None
 
 
 def test_the_example_names_its_faults():

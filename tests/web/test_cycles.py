@@ -37,6 +37,8 @@ def test_kept_cycles_have_the_verdicts_that_they_had(tmp_path, until):
         assert pressure["value"] == pytest.approx(SHOTS[40][:, 0])
         assert pressure["low"][30] < pressure["value"][30] < pressure["high"][30]
         assert pressure["value"][12] > pressure["high"][12]
+        of_alert = client.get("/api/lines/press/rows", params={"alert": 1}).json()["rows"]
+        assert of_alert[0]["row"] == BUMP_ROW
         found = [cycle_at(row=0), cycle_at(), cycle_at(row=10**9)]
         assert [(each["name"][:3], each["status"]) for each in found] == [
             ("S0<", "reference"),

@@ -38,22 +38,24 @@ class CycleModel(GroupModel):
     def _fit(self) -> None:
         known = _enough(of_known_products(self.groups), len(self.groups))
         with as_data_error():
-            rare = with_rare_phases(known, self.rate)
-            left_out = rare | gross(known)
+            left_out = with_rare_phases(known, self.rate) | gross(known)
             if len(of_known_products([*compress(known, ~left_out)])) < LEAST_GROUPS:
                 left_out[:] = False
             self._good = good = of_known_products([*compress(known, ~left_out)])
             names = Names(good)
             depth = CurveDepth(curves := names.curves(good), names.product_numbers(good))
-            # Good cycles with such phases will come again, and be flagged.
-            limit = Limit(depth.left_out, max(self.rate - float(rare.mean()), self.rate / 2))
-            self.fitted = Fitted(self.settings, names, depth, limit, Envelope(depth, curves))
+            self.fitted = Fitted(
+                self.settings, names, depth, Limit(depth.left_out, self.rate), Envelope(depth, curves)
+            )
         self._left_out = [group for group in compress(known, left_out) if self.knows(group.product)]
         has = depth.reference.lengths > 0
         self._always, self._ever = (
             np.array([pick(has[depth.products == k], axis=0) for k in range(len(names.products))])
             for pick in (np.all, np.any)
         )
+        # If those that are out of control were good after all, their like will come again and be flagged.
+        rate = max(self.rate - len(self.out_of_control()) / len(known), self.rate / 2)
+        self.fitted = self.fitted._replace(limit=Limit(depth.left_out, rate))
 
     def knows(self, product: str) -> bool:
         return product in self.fitted.names.products

@@ -7,7 +7,7 @@ import numpy as np
 
 from monitor.arrays import Bools, Floats, Ints
 from monitor.chart.groups.collector import Group
-from monitor.depth.curve_features import GAUGE_NOISE, LEAST_ROUGHNESS, least_length_sigma
+from monitor.depth.curve_features import GAUGE_NOISE, LEAST_ROUGHNESS, least_length_sigma, log_roughness
 from monitor.depth.resampling import Curves, Grid
 from monitor.errors import DataError
 
@@ -59,12 +59,12 @@ def gross(groups: Sequence[Group]) -> Bools:
     """Those that would blind the limits, such as one that was joined in the middle."""
     names = Names(groups)
     curves, products = names.curves(groups), names.product_numbers(groups)
-    profiles, noise = Grid.fit(curves).profiles(curves), GAUGE_NOISE * curves.resolution()
+    profiles, steps = Grid.fit(curves).profiles(curves), curves.resolution()
     stretches = np.array_split(profiles.levels, min(_STRETCHES, profiles.levels.shape[1]), axis=1)
     measures: list[tuple[Floats, Floats | float]] = [
         (profiles.lengths, least_length_sigma(np.median(profiles.lengths, axis=0))),
-        (np.log(profiles.roughness + noise), 3 * LEAST_ROUGHNESS),
-        *((stretch.mean(axis=1), noise) for stretch in stretches),
+        (log_roughness(profiles, steps), 3 * LEAST_ROUGHNESS),
+        *((stretch.mean(axis=1), GAUGE_NOISE * steps) for stretch in stretches),
     ]
     furthest = np.max([_robust_distance(own, products, least) for own, least in measures], axis=0)
     return np.asarray(furthest > max(_GROSS, np.quantile(furthest, 1 - _MOST_GROSS)))

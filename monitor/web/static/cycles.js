@@ -24,6 +24,7 @@ const CYCLE_STANDINGS = {
   unknown: { tone: "idle", label: "Verdict not kept" },
 };
 const CURVES_SHOWN = 6; // until the reader asks for all
+const REST_FACTOR = 10; // times what a load took, before the next: long batches take many rows from the store
 const CYCLE_LIMIT = 0.5;
 
 /** For a report, which has its cycles in its own file. Without a row it gives the first that was flagged. */
@@ -41,6 +42,7 @@ export function cyclePanel(load) {
   let [view, shown, problem] = [null, null, null];
   let [given, stepped] = [null, null]; // the row that the other charts are at, and the one that the reader went on to
   let [loadedKey, isLoading, showsAll] = [null, false, false];
+  let [restsUntil, timer] = [0, null];
   const move = (label, text, target) => {
     const button = h("button", { type: "button", "aria-label": label, title: label }, text);
     button.onclick = () => go(target());
@@ -114,6 +116,12 @@ export function cyclePanel(load) {
       (isFinal || (loadedKey.rows === key.rows && loadedKey.judged === key.judged))
     )
       return;
+    if (loadedKey?.row === row && performance.now() < restsUntil) {
+      clearTimeout(timer);
+      timer = setTimeout(refresh, restsUntil - performance.now());
+      return;
+    }
+    const began = performance.now();
     isLoading = true;
     try {
       [shown, problem] = [await load(row), null];
@@ -121,6 +129,7 @@ export function cyclePanel(load) {
       problem = `The cycle cannot be drawn: ${error.message}.`;
     }
     [isLoading, loadedKey] = [false, problem ? null : key];
+    restsUntil = began + REST_FACTOR * (performance.now() - began);
     draw();
     if (!problem) refresh();
   }

@@ -50,16 +50,26 @@ export function rowTable(line, title) {
   return { element: panel("rows", heading, save, body, more, note), draw };
 }
 
-function tableOfRows(rows, { variables, units, timezone }) {
+function tableOfRows(rows, { variables, units, timezone, has_cycles: hasCycles }) {
   const namesIn = (key) => [...new Set(rows.flatMap((row) => Object.keys(row[key] ?? {})))];
   const [kept, conditions] = [namesIn("kept"), namesIn("conditions")];
   const headings = variables.map((name, k) => (units[k] ? `${name} (${units[k]})` : name));
   const timed = rows.some((row) => row.time);
+  const grouped = rows.some((row) => row.group != null);
   return table(
-    ["Row", ...(timed ? ["Time"] : []), ...kept, "Verdict", ...headings, ...conditions],
+    [
+      "Row",
+      ...(timed ? ["Time"] : []),
+      ...(grouped ? [hasCycles ? "Cycle" : "Sample"] : []),
+      ...kept,
+      "Verdict",
+      ...headings,
+      ...conditions,
+    ],
     rows.map((row) => [
       count(row.row),
       ...(timed ? [clockTime(row.time, timezone)] : []),
+      ...(grouped ? [row.group] : []),
       ...kept.map((name) => row.kept[name]),
       verdictCell(row),
       ...variables.map((name) => valueCell(row, name)),
