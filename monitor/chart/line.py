@@ -11,7 +11,6 @@ from monitor.arrays import Ints
 from monitor.chart.alerts.register import AlertRegister
 from monitor.chart.alerts.silence import Silence
 from monitor.chart.chart import Chart
-from monitor.chart.column_settings import TIME_OF_DAY
 from monitor.chart.groups.chart import GroupChart
 from monitor.chart.groups.collector import names_of
 from monitor.chart.groups.model import kind_of
@@ -19,15 +18,11 @@ from monitor.chart.groups.tally import GroupTally
 from monitor.chart.input.batch import Batch
 from monitor.chart.input.clock import CLOCK_SLOTS, Clock, Timing
 from monitor.chart.input.masks import Masks
-from monitor.chart.input.period import rows_in, too_short
-from monitor.chart.input.rows import Rows
-from monitor.chart.input.screen import Screened, good_rows, running_rows, screen
+from monitor.chart.input.screen import Screened, running_rows, screen
 from monitor.chart.learning import BACK_AT_BASELINE
 from monitor.chart.model.model import ModelRecord
-from monitor.chart.model.small_reference import rows_for_a_new_baseline
 from monitor.chart.modes.modes import Modes
 from monitor.chart.normal.judgements import MOST_UNJUDGED, Verdict
-from monitor.chart.normal.preview import preview
 from monitor.chart.out_of_spec import OutOfSpec
 from monitor.chart.output.batch_output import BatchOutput
 from monitor.chart.output.counters import Counters
@@ -36,35 +31,19 @@ from monitor.chart.output.judged import count_judged
 from monitor.chart.output.overview import LineState, Overview, describe_skipped
 from monitor.chart.output.results import Results, Status
 from monitor.chart.pooled_recipes import PooledRecipes
-from monitor.chart.products.chart import PooledChart
+from monitor.chart.rebaseline import Rebaseline, take_run_rule_limits
 from monitor.chart.recipes import AnyChart, Recipes
+from monitor.chart.reference_file import fit_reference_file
 from monitor.chart.run_rules import RunRules
 from monitor.chart.sensors.failures import Unreadable
 from monitor.chart.settings import LineSettings, Period
 from monitor.chart.state import VERSION, Stored, as_state_error, migrated
 from monitor.chart.state_fields import check_fields
 from monitor.chart.verdicts import blank_results
-from monitor.errors import DataError, InputError, near_matches
-from monitor.words import called
+from monitor.errors import InputError
 
 _MOSTLY_BLIND = 0.5  # the share of values judged, under which a line warns
 _LEAST_SKIPPED = 20  # rows, before they are named as what holds up Phase I
-
-
-def needs_new_phase_one(old: LineSettings, new: LineSettings) -> list[str]:
-    """The keys whose change makes the models useless."""
-    keys = [
-        key
-        for key in ("variables", "periods", "conditions", "reference", "region", "dynamics", "modes")
-        if getattr(old, key) != getattr(new, key)
-    ]
-    grouping = [
-        each.grouping and each.grouping.model_dump(exclude={"close_after", "max_rows"}) for each in (old, new)
-    ]
-    keys += ["cycle" if old.cycle or new.cycle else "subgroup"] * (grouping[0] != grouping[1])
-    keys += ["timezone"] * (TIME_OF_DAY in new.conditions and old.timezone != new.timezone)
-    recipes = [each.recipe and (each.recipe.column, each.recipe.pooled) for each in (old, new)]
-    return keys + ["recipe"] * (recipes[0] != recipes[1])
 
 
 class Line:
@@ -129,39 +108,9 @@ class Line:
         return [due.compute_ahead for due in coming]
 
     def fit_reference(self, batch: Batch) -> Results:
-        """Phase I from a file. Its rows are not the stream's, and are not counted.
-
-        A recipe with too few rows in it has its Phase I in the stream.
-        """
-        settings, output = self.settings, self._output()
-        by_recipe, skipped = good_rows(settings, batch)
-        references = {
-            name: rows_in(settings.reference, rows, settings.timezone)[: settings.reference.rows]
-            for name, rows in by_recipe.items()
-        }
-        needed, most = settings.least_rows, max(map(len, references.values()), default=0)
-        if most < needed and settings.reference.is_dated:
-            raise DataError(
-                too_short(most, needed, batch.times, settings.timezone) + describe_skipped(skipped)
-            )
-        if most < needed:
-            raise DataError(
-                f"the reference has {most} good rows{' of one recipe' * settings.is_by_recipe}"
-                f"{describe_skipped(skipped)}, and a line begins from {needed}; give more rows"
-            )
-        for recipe, rows in references.items():
-            if isinstance(self._recipes, Modes):
-                self._recipes.find(rows, self.rows, output, from_file=True)
-            elif len(rows) >= needed and (recipe in self._recipes.charts or not self._recipes.is_full):
-                if isinstance(chart := self._recipes.run(recipe), PooledChart):
-                    chart.fit_products(rows, batch, output)
-                elif isinstance(chart, Chart):
-                    chart.fit_reference(rows, output)
-                else:
-                    chart.fit_groups(rows, batch, output)
-            elif len(rows) >= needed:
-                self._recipes.refuse(str(recipe), self.rows, output)
-        self._run_rules.take_reference(batch, running_rows(settings, batch))
+        """Phase I from a file. Its rows are not the stream's, and are not counted."""
+        fit_reference_file(self.settings, self._recipes, batch, output := self._output())
+        self._run_rules.take_reference(batch, running_rows(self.settings, batch))
         return self._finish(output)
 
     def end_of_data(self) -> Results:
@@ -206,27 +155,8 @@ class Line:
         With a `period`, the way that it ran then: in the `kept` rows, which had these `numbers`, or else in
         those that it still holds.
         """
-        output = self._output()
-        if isinstance(pooled := self._recipes.charts.get(None), PooledChart):
-            name = pooled.learning.rebaseline_product(recipe, period, note, output)
-            output.changes.extend(self._run_rules.take_baseline(name, None, self.rows))
-            return self._finish(output)
-        if modes := self._in_no_mode(recipe, period):
-            modes.accept_stay(output)
-            chart = self._recipes.charts[self._recipes.last]
-        else:
-            chart = self._chart_of(recipe)
-            chart.learning.rebaseline(self._rows_in(period, chart, kept, numbers), output)
-        output.changes.extend(self._take_run_rule_limits(chart))
-        now = chart.overview()
-        outcome = f"to model {now.model}"
-        if now.model is None:
-            outcome = f"from the next {now.reference_needed - now.reference_rows} good rows"
-        what = "" if chart.recipe is None else f"{called(chart.recipe)} "
-        detail = {"note": note, "recipe": chart.recipe, "model": now.model}
-        output.event(
-            "rebaseline", self.rows, f"rebaselined {what}{outcome}" + f": {note}" * bool(note), detail
-        )
+        rebaseline = Rebaseline(self.settings, self._recipes, recipe, period, kept, numbers)
+        rebaseline.carry_out(note, self._run_rules, output := self._output())
         return self._finish(output)
 
     def preview_rebaseline(
@@ -237,51 +167,7 @@ class Line:
         numbers: Ints | None = None,
     ) -> dict[str, Any]:
         """What `rebaseline` would do now. It changes nothing, and is refused in the same cases."""
-        if isinstance(pooled := self._recipes.charts.get(None), PooledChart):
-            return pooled.learning.preview(recipe, period)
-        if modes := self._in_no_mode(recipe, period):
-            return modes.preview_stay()
-        chart = self._chart_of(recipe)
-        assert chart.active
-        rows = chart.learning.rows_for_rebaseline(self._rows_in(period, chart, kept, numbers))
-        return preview(self.settings, chart.active, rows, chart.reference_size)
-
-    def _in_no_mode(self, recipe: str | None, period: Period | None) -> Modes | None:
-        """The line's modes, if the way that it runs now is asked for, and that is none of them."""
-        is_now = recipe is None and not (period and period.is_dated)
-        modes = self._recipes
-        return modes if is_now and isinstance(modes, Modes) and modes.is_in_no_mode else None
-
-    def _chart_of(self, recipe: str | None) -> AnyChart:
-        is_named = recipe is not None and not self.settings.is_pooled
-        chart = self._recipes.charts.get(recipe if is_named else self._recipes.last)
-        if chart is None and recipe is not None:
-            known = [name for name in self._recipes.charts if name]
-            hint = f"try {', '.join(near_matches(recipe, known) or known)}" if known else "it has none"
-            raise InputError(f"{self.settings.line} has no recipe {recipe!r}; {hint}")
-        if chart is None or chart.active is None:
-            raise InputError(f"{self.settings.line} is in Phase I, so it has no baseline to replace yet")
-        return chart
-
-    def _rows_in(
-        self, period: Period | None, chart: AnyChart, kept: Batch | None, numbers: Ints | None
-    ) -> Rows | None:
-        if period is None or not period.is_dated:
-            return None
-        settings, rows = self.settings, chart.recent
-        if not settings.time:
-            raise InputError(f"a period needs the rows' times, and {settings.line} has no `time`")
-        for key, text in period.conflicts(settings.timezone):
-            raise InputError(f"{'.'.join(map(str, key))}: {text}")
-        times = np.empty(0) if rows.times is None else rows.times
-        if kept is not None and not settings.grouping:
-            own = self._recipes.own_rows(chart.recipe, good_rows(settings, kept, numbers)[0])
-            rows, times = own or rows[:0], kept.times
-        if len(rows := rows_in(period, rows, settings.timezone)) < (
-            needed := rows_for_a_new_baseline(settings)
-        ):
-            raise DataError(too_short(len(rows), needed, times, settings.timezone, "what is kept"))
-        return rows
+        return Rebaseline(self.settings, self._recipes, recipe, period, kept, numbers).preview()
 
     def rollback(self, record: ModelRecord, note: str = "") -> Results:
         """Return to an earlier model, which becomes the baseline."""
@@ -297,7 +183,7 @@ class Line:
             )
         output = self._output()
         chart.learning.roll_back(record, self.rows, note, output)
-        output.changes.extend(self._take_run_rule_limits(chart))
+        output.changes.extend(take_run_rule_limits(self._run_rules, chart, self.rows))
         return self._finish(output)
 
     def start_over(self, settings: LineSettings, why: str) -> Results:
@@ -408,11 +294,7 @@ class Line:
         self._run_rules.load(stored)
         if self._run_rules.awaits_limits:  # the file has only now asked for them
             for each in self.charts:
-                self._take_run_rule_limits(each)
-
-    def _take_run_rule_limits(self, chart: AnyChart) -> list[Change]:
-        readings = chart.active.origin.window.readings if chart.active else None
-        return self._run_rules.take_baseline(chart.recipe, readings, self.rows)
+                take_run_rule_limits(self._run_rules, each, self.rows)
 
     def take_over(self, journal: Batch | None, logged: list[Event] | None) -> Results:
         """Go through the journal of a state that an earlier version left, and carry its alerts on.

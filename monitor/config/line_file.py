@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from monitor.chart.conflicts import conflicts_in
 from monitor.chart.settings import LineSettings
 from monitor.outputs.notify.settings import Receivers, conflicts, source_conflicts
 from monitor.settings import LocalPath
@@ -21,7 +22,7 @@ class LineFile(LineSettings):
 
     def conflicts(self) -> list[Conflict]:
         found = conflicts(self.notify) + source_conflicts(self.notify, self.source, self.line)
-        return super().conflicts() + [(("notify", *key), text) for key, text in found]
+        return conflicts_in(self) + [(("notify", *key), text) for key, text in found]
 
     def look_at(self, data: Path | None = None) -> Source:
         """A passive source over `data`, read with this line's format settings, or else over its own input."""

@@ -5,7 +5,8 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from monitor.chart.line import Line, needs_new_phase_one
+from monitor.chart.edits import needs_new_phase_one
+from monitor.chart.line import Line
 from monitor.chart.output.results import Results
 from monitor.chart.settings import LineSettings
 from monitor.chart.state import VERSION, as_state_error, version_of

@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 
 from monitor.capability import capabilities
+from monitor.chart.edits import needs_new_phase_one
 from monitor.chart.input.batch import Batch
-from monitor.chart.line import Line, needs_new_phase_one
+from monitor.chart.line import Line
 from tests.chart.plant import assert_alike_in_any_batches, events, flagged_share, line_of, ramp, spans, steady
 
 ROWS = 2400

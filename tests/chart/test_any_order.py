@@ -10,8 +10,9 @@ from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, precondition, rule
 
 from monitor.chart.alerts.episodes import OFF_DELAY
+from monitor.chart.edits import needs_new_phase_one
 from monitor.chart.input.batch import Batch
-from monitor.chart.line import Line, needs_new_phase_one
+from monitor.chart.line import Line
 from monitor.chart.output.results import Status
 from monitor.chart.settings import LineSettings
 from monitor.errors import InputError

@@ -5,8 +5,9 @@ import numpy as np
 import pytest
 
 from benchmarks.curves import as_batch, cycle
+from monitor.chart.conflicts import conflicts_in
+from monitor.chart.edits import needs_new_phase_one
 from monitor.chart.input.batch import LAST_STEP, Batch
-from monitor.chart.line import needs_new_phase_one
 from monitor.errors import InputError
 from tests.chart.plant import assert_alike_in_any_batches, events, line_of, restarted
 
@@ -189,5 +190,5 @@ def test_keys():
         press(cycle="c").settings, press(cycle={"column": "c", "max_rows": 99}).settings
     )
     wrong = press(cycle={"column": "c", "phase": "angle"}, dynamics={"lags": 1}, alerts={"run_rules": 1})
-    places = [key for key, _ in wrong.settings.conflicts()]
+    places = [key for key, _ in conflicts_in(wrong.settings)]
     assert sorted(places) == [("alerts", "run_rules"), ("cycle", "phase"), ("dynamics", "lags")]

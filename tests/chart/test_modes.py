@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from scipy.signal import lfilter
 
 from benchmarks.processes import MODE_LEVELS, MODE_SIGMAS, autocorrelated, draw, in_modes, mode_plan
+from monitor.chart.conflicts import conflicts_in
 from monitor.chart.input.batch import Batch
 from monitor.chart.line import Line
 from monitor.chart.modes.known import KnownModes
@@ -309,7 +310,7 @@ def test_an_angle_that_wraps_is_no_pair_of_modes():
     "keys", [{"recipe": "product"}, {"subgroup": {"size": 5}}, {"alerts": {"run_rules": 1}}]
 )
 def test_what_does_not_go_with_modes_is_refused(keys):
-    assert any("`modes`" in text for _, text in new_line(reference={}, **keys).settings.conflicts())
+    assert any("`modes`" in text for _, text in conflicts_in(new_line(reference={}, **keys).settings))
 
 
 def test_a_state_whose_mode_is_not_there_is_refused():

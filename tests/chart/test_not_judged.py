@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
+from monitor.chart.edits import needs_new_phase_one
 from monitor.chart.input.batch import Batch
-from monitor.chart.line import needs_new_phase_one
 from monitor.chart.output.results import Status
 from tests.chart.plant import assert_alike_in_any_batches, events, line_of, raised, spans, steady
 

@@ -2,6 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from monitor.chart.conflicts import conflicts_in
 from monitor.chart.input.batch import Batch
 from monitor.chart.line import Line
 from tests.chart.plant import assert_alike_in_any_batches, events, line_of, spans, steady
@@ -60,4 +61,4 @@ def test_an_alert_ends_when_the_file_no_longer_asks_for_it():
 
 
 def test_asking_with_no_specification_is_refused():
-    assert [key for key, _ in line_of(["a"], **ASKED).settings.conflicts()] == [("alerts", "out_of_spec")]
+    assert [key for key, _ in conflicts_in(line_of(["a"], **ASKED).settings)] == [("alerts", "out_of_spec")]

@@ -5,6 +5,7 @@ import pytest
 
 import monitor
 from monitor.capability import capabilities
+from monitor.chart.conflicts import conflicts_in
 from monitor.chart.input.batch import Batch
 from monitor.chart.output.results import Status
 from monitor.chart.settings import LineSettings
@@ -57,7 +58,7 @@ def test_a_level_is_accepted_only_within_its_own_products_limits():
 
 def test_a_spec_in_one_product_is_enough_to_ask_for_alerts_and_survives_a_checkpoint():
     settings = line_of(["weight"], recipe=RECIPE, alerts={"out_of_spec": True}).settings
-    assert settings.conflicts() == []
+    assert conflicts_in(settings) == []
     assert LineSettings.model_validate(settings.model_dump(mode="json", by_alias=True)) == settings
 
 

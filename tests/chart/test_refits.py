@@ -3,8 +3,9 @@ import pytest
 
 from benchmarks.lines import episodes, flagged_share, line_for, run
 from benchmarks.refits import ramp_reported_at, rate_after_refits
+from monitor.chart.edits import needs_new_phase_one
 from monitor.chart.input.batch import Batch
-from monitor.chart.line import Line, needs_new_phase_one
+from monitor.chart.line import Line
 from monitor.chart.model import fitting
 from monitor.chart.model.model import ModelRecord
 from monitor.errors import InputError

@@ -1,9 +1,11 @@
 import numpy as np
 import pytest
 
+from monitor.chart.conflicts import conflicts_in
+from monitor.chart.edits import needs_new_phase_one
 from monitor.chart.groups.phase_one import phase_one
 from monitor.chart.input.batch import Batch
-from monitor.chart.line import Line, needs_new_phase_one
+from monitor.chart.line import Line
 from monitor.chart.settings import Period
 from monitor.errors import DataError, InputError
 from tests.chart.plant import assert_alike_in_any_batches, events, line_of, restarted, spans, steady
@@ -203,4 +205,4 @@ def test_the_promised_rate_holds_also_where_samples_differ_more_than_their_parts
     ],
 )
 def test_keys_that_do_not_go_together(keys, place):
-    assert [key for key, _ in lab(region={}, **keys).settings.conflicts()] == [place]
+    assert [key for key, _ in conflicts_in(lab(region={}, **keys).settings)] == [place]
