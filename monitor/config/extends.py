@@ -100,7 +100,7 @@ def _lay_over(whole: Document, shared: dict[str, Any], own: dict[str, Any], wher
         if key in shared:
             for replaced in [each for each in whole.places if each[: len(here)] == here]:
                 del whole.places[replaced]
-        shared[key] = value
+        shared[key] = [] if value is None and isinstance(old, list) else value
 
 
 def _warn_of_lost_variables(whole: Document, listed: list[Any], mapped: dict[str, Any]) -> None:

@@ -53,7 +53,8 @@ def _better_descriptions(settings: LineSettings, overview: Overview, alerts: lis
 
 
 def masks_advice(settings: LineSettings) -> str:
-    return "add `masks` for stops and start-ups" + ", or a `recipe` for set points" * (not settings.recipe)
+    has_one_region = not (settings.recipe or settings.modes)
+    return "add `masks` for stops and start-ups" + ", or a `recipe` for set points" * has_one_region
 
 
 def _quieter_settings(settings: LineSettings, frequent: bool, mostly_drift: bool) -> Iterator[str]:

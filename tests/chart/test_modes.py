@@ -173,6 +173,15 @@ def test_a_stay_between_modes_that_one_variable_parts_says_so_through_missing_va
     assert set(results.mode[-50:]) == {""}
 
 
+def test_between_close_modes_the_alert_says_so_and_a_step_in_one_variable_does_not():
+    plan = np.r_[mode_plan(np.random.default_rng(0), REFERENCE), np.zeros(40)]
+    (line := new_line()).process(Batch.of(7 * plan[:, None] + steady(len(plan), 4)))
+    halfway = restarted(line).process(Batch.of(steady(30, 4, seed=1) + 3.5))
+    assert "staying between mode 1 and mode 2" in opened(halfway)[0][1]["message"]
+    step = line.process(Batch.of(steady(30, 4, seed=1) + np.array([8, 0, 0, 0])))
+    assert "between" not in opened(step)[0][1]["message"]
+
+
 def test_a_spike_in_every_variable_is_flagged_and_raises_no_alert():
     values = staying(LOW, 60)
     values[[10, 40]] = NEW

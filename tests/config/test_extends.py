@@ -39,6 +39,10 @@ def test_mappings_merge_and_anything_else_replaces(tmp_path):
     assert ([mask.column for mask in line.masks], line.reference.rows) == (["speed"], None)
 
 
+def test_an_empty_key_clears_a_shared_list(tmp_path):
+    assert not load_line(write(tmp_path, {"press.yaml": SHARED, "press-7.yaml": CHILD + "masks:\n"})).masks
+
+
 def test_mapping_over_a_list_of_variables_warns_of_those_that_go_unwatched(tmp_path, caplog):
     shared = "source: {type: http}\nvariables: [weight, pressure]\n"
     line = load_line(

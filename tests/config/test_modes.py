@@ -9,6 +9,7 @@ from monitor.chart.input.batch import Batch
 from monitor.config.description import describe
 from monitor.config.modes import modes_in
 from monitor.config.suggest import suggest
+from monitor.replay.advice import masks_advice
 from tests.chart.plant import flagged_share, steady, wandering
 
 
@@ -18,6 +19,7 @@ def test_a_history_with_modes_gets_a_file_that_is_quiet_on_it(tmp_path):
     text = " ".join((tmp_path / "fan.yaml").read_text().replace("#", "").split())
     assert "3 operating modes: current 0, speed 0, temperature 25; current 12" in text
     assert (line.settings.modes, line.settings.dynamics.lags) == ("auto", 0)
+    assert "recipe" not in masks_advice(line.settings)
     assert not line.settings.alerts.accept_after.is_set
     results = line.process(Batch.of(values))
     assert flagged_share(results) < 0.015 and results.alert.mean() < 0.02
@@ -44,6 +46,12 @@ def test_modes_go_with_a_condition_that_does_not_tell_them_apart(tmp_path, condi
     path, header = tmp_path / "fan.csv", ",".join([*NAMES, "room"])
     np.savetxt(path, np.c_[values, room], "%.2f", ",", header=header, comments="")
     assert ("modes: auto" in suggest(describe(path), [condition]).text) == has_modes
+
+
+@pytest.mark.parametrize(("markers", "is_clear"), [(1, False), (4, True)])
+def test_close_modes_are_clear_if_several_variables_part_them(markers, is_clear):
+    levels = 6.5 * mode_plan(np.random.default_rng(0), 4000)[:, None] * (np.arange(4) < markers)
+    assert bool(modes_in(levels + steady(4000, 4), list(NAMES))) == is_clear
 
 
 def test_the_reference_reaches_a_mode_that_comes_late():

@@ -1,5 +1,6 @@
 """The modes that a line knows: their names, what marks them, and how the machine passes between them."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import combinations
@@ -76,9 +77,9 @@ class KnownModes:
 
     @cached_property
     def least_separation(self) -> float:
-        """Of any two modes, in the variable that tells them apart best."""
-        pairs = combinations(range(len(self.clusters)), 2)
-        return min((float(self._separations[pair].max()) for pair in pairs), default=0.0)
+        """Of any two modes, over all the variables that tell them apart."""
+        pairs = (self._separations[pair] for pair in combinations(range(len(self.clusters)), 2))
+        return min((math.hypot(*each[each >= APART]) for each in pairs), default=0.0)
 
     @cached_property
     @np.errstate(all="ignore")
@@ -97,11 +98,16 @@ class KnownModes:
 
     def between(self, row: Floats) -> tuple[int, int] | None:
         """The two modes on the way between which this row lies, if any."""
-        off, a, b = way_from(row[self.markers], self.ranges, -1)
+        off, a, b, _ = way_from(row[self.markers], self.ranges, -1)
         first, second = self.clusters[a], self.clusters[b]
         beyond = first.outside(row) & second.outside(row) & ((row > first.centre) == (row > second.centre))
         is_between = off <= max(self.passage.width, NEAR_THE_WAY) and not beyond[self.markers].any()
         return (min(a, b), max(a, b)) if is_between else None
+
+    def towards(self, row: Floats, index: int) -> int | None:
+        """The mode to which a row of this one has gone a good part of the way, if any."""
+        off, _, other, share = way_from(row[self.markers], self.ranges, index)
+        return other if off == 0 and share >= _REACH else None
 
     def levelled(self, values: Floats, index: int) -> Floats:
         """Where this mode has no scatter, a reading that has all but died away to its level is at it."""

@@ -17,6 +17,7 @@ from monitor.chart.normal.judgements import Verdict
 from monitor.chart.normal.precedence import Refusal
 from monitor.chart.normal.preview import preview
 from monitor.chart.output.batch_output import BatchOutput
+from monitor.chart.output.events import Change
 from monitor.chart.output.overview import Episode, RecipeOverview
 from monitor.chart.output.results import Status
 from monitor.chart.recipes import Recipes
@@ -77,8 +78,20 @@ class Modes(Recipes):
                 assert output.results.mode is not None
                 output.results.mode[own.numbers - output.results.first_row] = name
                 output.changes.extend(self._stays.known(own, name))
-                own = self._levelled(own, label)
+                own, first = self._levelled(own, label), len(output.changes)
                 self.run(name).take(own, elapsed[start:stop], seconds[start:stop], output)
+                output.changes[first:] = (self._placed(each, own, label) for each in output.changes[first:])
+
+    def _placed(self, change: Change, rows: Rows, index: int) -> Change:
+        """Where two modes lie close, a stay between them is within reach of one, whose alert then says so."""
+        assert self._known
+        if change.kind != "out_of_control" or not change.message or change.row not in rows.numbers:
+            return change
+        other = self._known.towards(rows.readings[rows.numbers.searchsorted(change.row)], index)
+        if other is None:
+            return change
+        first, second = (self._known.names[each] for each in sorted((index, other)))
+        return replace(change, message=f"{change.message}; it may be staying between {first} and {second}")
 
     def _levelled(self, rows: Rows, index: int) -> Rows:
         assert self._known

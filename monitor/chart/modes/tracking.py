@@ -16,6 +16,7 @@ from monitor.compiled import kernel
 PASSING, UNKNOWN = -1, -2  # in the place of a mode's index
 _NOISE = 3.0  # σ that a reading may lie from where it should be by chance
 _ON_THE_WAY = 0.1  # of the distance to a mode: a smaller step towards it is no move
+_MIDWAY = 0.4  # of the way to another mode
 _CROSSING = 5  # rows of a passage for each that it then waits, since it may only be crossing that mode
 _MOST_LACKING = 3  # rows on end in which, outside the modes, a missing marker is taken to be where it was
 _LEVEL_WEIGHT = 1 / 8  # of each row, in the level that a move is measured from
@@ -121,11 +122,12 @@ def _most_alike(row: Floats, ranges: Ranges, current: int, core: float) -> tuple
 
 @kernel(nogil=False)
 def _is_in_no_mode(row: Floats, ranges: Ranges, nearest: int, far: int, before: int) -> bool:
-    """On the way to another mode, one far marker is enough. That is decided once, as the passage stops."""
+    """Midway to another mode, one far marker is enough. That is decided once, as the passage stops."""
     if far >= 2 or not (far or before == UNKNOWN):
         return far >= 2
-    if way_from(row, ranges, nearest)[0] <= (NEAR_THE_WAY if before == UNKNOWN else 0):
-        return before < 0
+    off, _, _, share = way_from(row, ranges, nearest)
+    if off <= (NEAR_THE_WAY if before == UNKNOWN else 0):
+        return before == UNKNOWN or (before == PASSING and share >= _MIDWAY)
     return far == len(row)
 
 
@@ -141,13 +143,13 @@ def _has_moved(row: Floats, level: Floats, ranges: Ranges, mode: int) -> bool:
 
 
 @kernel(nogil=False)
-def way_from(row: Floats, ranges: Ranges, start: int) -> tuple[float, int, int]:
-    """How far the row lies off the nearest straight way between two modes, and which two those are.
+def way_from(row: Floats, ranges: Ranges, start: int) -> tuple[float, int, int, float]:
+    """How far the row lies off the nearest straight way between two modes, which two, and how far along.
 
     The way leads from `start`, or from any mode if that is none. Of equally near ways it is the shortest.
     """
     centre, below, above = ranges.centre, ranges.below, ranges.above
-    least, ends = (np.inf, np.inf), (0, 0)
+    least, ends = (np.inf, np.inf), (0, 0, 0.0)
     for a in range(len(centre)):
         for b in range(len(centre)):
             if a == b or (start >= 0 and a != start):
@@ -165,5 +167,5 @@ def way_from(row: Floats, ranges: Ranges, start: int) -> tuple[float, int, int]:
                 beyond = (miss - _NOISE * sigma) / ranges.span[j]
                 off = beyond if beyond > off else off
             if share > 0 and (off, length) < least:
-                least, ends = (off, length), (a, b)
-    return least[0], ends[0], ends[1]
+                least, ends = (off, length), (a, b, share)
+    return least[0], ends[0], ends[1], ends[2]
