@@ -46,6 +46,7 @@ def kept_cycle(
 
     They are judged again, by the model that judged them then.
     """
+    assert settings.cycle
     reach, centre = _FIRST_REACH, overview.rows if row is None else min(row, overview.rows)
     while True:
         cycles, is_all = _cycles_near(store, settings, overview, centre, reach)
@@ -53,11 +54,7 @@ def kept_cycle(
         begun = [k for k, each in enumerate(cycles) if each.piece.group.first_row <= centre] or [0]
         at = worth[-1] if row is None else begun[-1]
         is_enough = len(cycles) > (_AROUND if reach < _MOST_FOR_MANY else 3)
-        if (
-            is_all
-            or is_enough
-            or reach > 2 * max(settings.cycle.max_rows if settings.cycle else 0, _FIRST_REACH)
-        ):
+        if is_all or is_enough or reach > 2 * max(settings.cycle.max_rows, _FIRST_REACH):
             break
         reach *= 2
     if not cycles:
@@ -65,11 +62,19 @@ def kept_cycle(
     first = max(min(at - _AROUND, len(cycles) - 2 * _AROUND - 1), 0)
     cycles, at = cycles[first : first + 2 * _AROUND + 1], at - first
     verdicts: list[GroupVerdict | None] = []
-    for number, run in groupby(cycles, lambda each: each.model):
-        pieces, model = [each.piece for each in run], model_of(number) if number else None
+
+    def model_for(number: int, product: str) -> CycleModel | None:
+        return model if number and (model := model_of(number)) and model.knows(product) else None
+
+    for key, run in groupby(cycles, lambda each: (each.model, each.piece.group.product)):
+        pieces, model = [each.piece for each in run], model_for(*key)
         verdicts += model.judge(pieces).verdicts if model else [None] * len(pieces)
     piece, number, kept = cycles[at]
-    model = model_of(number or (overview.current and not settings.recipe and overview.current.model) or 0)
+    has_one_chart = settings.is_pooled or not settings.recipe
+    latest = overview.current.model if overview.current and has_one_chart else None
+    model = model_for(
+        number or latest or 0, piece.group.product
+    )  # a cycle of Phase I is drawn over the latest
     drawn = drawing(model.fitted if model else None, piece.group, verdicts[at], kept, piece.end is not None)
     if number and piece.end and not model:
         drawn |= {"status": "unknown", "why": f"model {number}, which judged it, is no longer kept"}
@@ -121,13 +126,11 @@ def _cycles_near(
 
 def start_of_group(store: Store, line: str, row: int, reach: int) -> int:
     """The first row of this row's subgroup or cycle, within `reach`. An alert is about all of them."""
-    start, name = row, None
-    for rows in (
-        store.rows.read(line, Selection(first_row=max(row - reach, 0), end_row=row + 1)) if reach else ()
-    ):
-        if (results := rows.results()).group is not None and len(
-            at := np.flatnonzero(results.status <= Status.REFERENCE)
-        ):
+    start, name, wanted = row, None, Selection(first_row=max(row - reach, 0), end_row=row + 1)
+    for rows in store.rows.read(line, wanted) if reach else ():
+        results = rows.results()
+        at = np.flatnonzero(results.status <= Status.REFERENCE)
+        if results.group is not None and len(at):
             names = results.group[at]
             others = np.flatnonzero(names != names[-1])
             if len(others) or names[-1] != name:
@@ -165,9 +168,8 @@ class LeastDeepCycles:
     def add_results(self, results: Results) -> None:
         for cycle in results.cycles:
             self.add(cycle.depth, cycle.draw)
-        self.flags += [event for event in results.events if event.type == "flag"][
-            : MOST_FLAGS - len(self.flags)
-        ]
+        flags = [event for event in results.events if event.type == "flag"]
+        self.flags += flags[: MOST_FLAGS - len(self.flags)]
 
     def view(self) -> Json:
         drawn = [each for _, _, each in sorted(self._kept, key=lambda each: each[1])]

@@ -130,6 +130,13 @@ def test_a_rebaseline_of_one_product_gives_the_other_no_centre_from_before_it():
     assert results.flagged_groups == [] and results.models[0].figures["cycles"]["products"] == ["A", "B"]
 
 
+def test_a_new_product_that_scatters_far_more_is_judged_too():
+    line, cycles = press(recipe=POOLED), good(36)
+    cycles[30:] = [each + np.random.default_rng(k).normal(0, 30, 3) for k, each in enumerate(cycles[30:])]
+    line.process(as_batch(cycles, product=[*"A" * 30, *"B" * 6]))
+    assert line.overview().cycles[0] == 2
+
+
 def test_products_that_never_come_again_are_a_warning():
     line, products = press(recipe=POOLED), [*"A" * 30, *"BCDEFGHIJKLM"]
     line.process(as_batch(good(42), product=products))

@@ -117,14 +117,11 @@ class CycleChart(GroupChart):
 
     def _learn(self, piece: Piece, output: BatchOutput) -> None:
         """One that never ended is not learnt, and so takes no more memory."""
-        if piece.end != "oversized":
-            super()._learn(piece, output)
-            if (
-                self._settings.is_pooled
-                and not self._is_settled(piece.group.product)
-                and not output.is_replay
-            ):
-                self._centre(piece.group.product, piece.row, output)
+        if piece.end == "oversized":
+            return
+        super()._learn(piece, output)
+        if self._settings.is_pooled and not self._is_settled(piece.group.product) and not output.is_replay:
+            self._centre(piece.group.product, piece.row, output)
 
     def _centre(self, product: str, row: int, output: BatchOutput) -> None:
         """A new product's first few cycles give its centre, and its next good ones a better centre."""
@@ -137,16 +134,13 @@ class CycleChart(GroupChart):
             for group in self.learning.recent
             if group.product == product and group.first_row > newest and not self._was_out(group)
         ]
-        if not joining or len(learnt) + len(joining) < (
-            _SETTLED if model.knows(product) else LEAST_OF_A_PRODUCT
-        ):
+        needed = _SETTLED if model.knows(product) else LEAST_OF_A_PRODUCT
+        if not joining or len(learnt) + len(joining) < needed:
             return
         groups, running = [*model.groups, *joining], Counter(group.product for group in self.learning.recent)
         while len(groups) > self.learning.size + _MOST_JOINED:
-            idle = min(
-                (group for group in groups if group.product != product), key=lambda g: running[g.product]
-            )
-            groups = [group for group in groups if group.product != idle.product]
+            idle = min((each.product for each in groups if each.product != product), key=running.__getitem__)
+            groups = [group for group in groups if group.product != idle]
         self.learning.refit(groups, row, output)
 
     def _was_out(self, group: Group) -> bool:

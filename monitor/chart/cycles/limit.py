@@ -11,7 +11,7 @@ import numpy as np
 from monitor.arrays import Floats
 
 # The outer cycles' usual mean excess, which counts as so many of them. Without it, 30 cycles and a promise
-# of 1% gave 0.5% on normal noise, and missed two or three times as many faults.
+# of 1% gave 0.5% on normal noise, and missed about twice as many faults.
 _USUAL_EXCESS, _USUAL_CYCLES = 0.9, 10
 
 

@@ -67,7 +67,9 @@ def gross(groups: Sequence[Group]) -> Bools:
         *((stretch.mean(axis=1), GAUGE_NOISE * steps) for stretch in stretches),
     ]
     furthest = np.max([_robust_distance(own, products, least) for own, least in measures], axis=0)
-    return np.asarray(furthest > max(_GROSS, np.quantile(furthest, 1 - _MOST_GROSS)))
+    is_far = furthest > max(_GROSS, np.quantile(furthest, 1 - _MOST_GROSS))
+    # A product that scatters far more than the others must still get a centre, or it would never be judged.
+    return np.asarray(is_far & (np.bincount(products, is_far) <= np.bincount(products) / 2)[products])
 
 
 def _robust_distance(measures: Floats, products: Ints, least: Floats | float) -> Floats:
