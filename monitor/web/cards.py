@@ -60,7 +60,7 @@ def _card(status: LineStatus) -> Json:
             "rows": overview.rows,
             "scored": overview.scored,
             "alarm_ratio": overview.alarm_ratio,
-            "current": overview.current and overview.current.to_json(()),
+            "current": overview.current and overview.current._replace(products=()).to_json(()),
             "judged_ratio": overview.judged_ratio,
             "open_alerts": [
                 {

@@ -23,7 +23,8 @@ def test_the_trend_the_limits_and_a_rebaseline_are_the_running_products(page, tm
     write_line(tmp_path, recipe=f"{{column: product, pooled: true, settings: {spec}}}")
     with serving(tmp_path) as client:
         until(lambda: client.line()["rows"] == 400)
-        page.goto(f"{client.url}/#/lines/press")
+        page.goto(client.url)
+        page.locator('a[title="press"]').click()
         expect(page.locator(".trends figcaption").first).to_contain_text("scaled to recipe P4")
         expect(page.locator(".recipes")).to_contain_text(MARKUP)
         band, limit = (
