@@ -1,8 +1,9 @@
 """What a line's file says of its products."""
 
+import re
 from collections import OrderedDict
-from collections.abc import Iterator, Mapping
-from functools import cached_property
+from collections.abc import Collection, Iterator, Mapping
+from functools import cached_property, lru_cache
 from typing import Annotated, Any, Self
 
 from pydantic import Field, ValidationError, field_validator, model_validator
@@ -24,6 +25,16 @@ class OwnSettings(Settings):
 
     def over(self, general: VariableSettings) -> VariableSettings:
         return general.model_copy(update={key: value for key, value in self if value is not None})
+
+
+def _target_outside(variable: VariableSettings) -> str | None:
+    target, spec = variable.target, variable.spec
+    if target is not None and spec is not None:
+        if spec.low is not None and target < spec.low:
+            return f"`target` ({target:g}) is below `low` ({spec.low:g})"
+        if spec.high is not None and target > spec.high:
+            return f"`target` ({target:g}) is above `high` ({spec.high:g})"
+    return None
 
 
 def _or_a_path(schema: dict[str, Any]) -> None:
@@ -84,6 +95,42 @@ class RecipeSettings(Settings):
                         VariableSettings.model_validate(dict(own.over(general[name])))
                     except ValidationError as error:
                         yield (recipe, name), error.errors()[0]["msg"].removeprefix("Value error, ")
+                elif problem := _target_outside(own.over(general[name])):
+                    if own.target is not None:
+                        yield (recipe, name), f"{problem}; correct it, or this product's `spec`"
+                    elif self.pooled and own.spec:
+                        yield (recipe, name), f"the line's {problem}; give this product its own target"
+
+    @cached_property
+    def _by_spelling(self) -> dict[str, str]:
+        return {_spelling(name): name for name in self.settings}
+
+    def misspelt(self, seen: Collection[str | None]) -> list[str]:
+        """A warning, if products that have run are listed under other spellings, which have not."""
+        pairs = [
+            (name, listed)
+            for name in (seen if self.settings else ())
+            if name and name not in self.settings
+            if (listed := self._by_spelling.get(_spelling(name))) and listed not in seen
+        ]
+        return [
+            f"recipe {name[:100]!r} runs without its own limits and targets, since `recipe.settings` has "
+            f"{listed[:100]!r}{f' (and {len(pairs) - 1:,} more like it)' * (len(pairs) > 1)}; write each "
+            "name as the data has it, and format a spreadsheet's column as text"
+            for name, listed in pairs[:1]
+        ]
+
+
+@lru_cache(maxsize=8 * _MOST_RECIPES)
+def _spelling(name: str) -> str:
+    """Without what spreadsheets and typists change: case, spaces, marks and the zeros around a number.
+
+    >>> [_spelling(name) for name in ("007", "1,10", "4711.0", "P-010")]
+    ['7', '1.1', '4711', 'p 10']
+    """
+    if number := re.fullmatch(r"0*(\d+)[.,](\d*?)0*", name := name[:100]):
+        return ".".join(filter(None, number.groups()))
+    return " ".join(part.lstrip("0") or "0" for part in re.findall(r"\d+|[^\W\d_]+", name.casefold()))
 
 
 def unknown_variable(name: str, variables: list[str]) -> str:

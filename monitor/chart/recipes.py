@@ -108,11 +108,13 @@ class Recipes:
             output.event("warning", row, self.warnings()[0], {"topic": "recipe_limit"})
 
     def warnings(self) -> list[str]:
+        misspelt = self._settings.recipe.misspelt(self.charts) if self._settings.recipe else []
         if self.refused is None:
-            return []
+            return misspelt
         return [
             f"recipe {self.refused[:100]!r} and any further ones are not scored, because the line has "
-            f"{len(self.charts)} already and none has been idle for long; raise `recipe.limit`"
+            f"{len(self.charts)} already and none has been idle for long; raise `recipe.limit`",
+            *misspelt,
         ]
 
     def pause_idle(self, recipe: str, rows: Rows, output: BatchOutput) -> None:

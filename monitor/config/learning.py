@@ -58,7 +58,7 @@ def choose_learning(rows: Floats) -> Learning:
         each = np.abs(autocorrelation(early)) if len(rows) >= 30 else np.zeros(1)
     lagged = bool(wanders_early or each.max() > 0.3 + 2 / np.sqrt(len(early) + 1))
     share = _WANDERING_SHARE if wanders_early else _STEADY_SHARE
-    guarantee, coverage = _ASKED if len(rows) > LEAST_ROWS + 10 * lagged else _FROM_A_HANDFUL
+    guarantee, coverage = _ASKED if len(rows) >= LEAST_ROWS + 10 * lagged else _FROM_A_HANDFUL
     needed = least = rows_needed(guarantee, coverage, 0.95, "cross", rows.shape[1]) + 10 * lagged
     if needed > max(share, 0.7) * len(rows):
         least = min(needed, max(LEAST_ROWS, fitted_rows_needed("cross", rows.shape[1])) + 10 * lagged)

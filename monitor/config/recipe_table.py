@@ -29,16 +29,19 @@ _MOST_BYTES = 20 << 20
 _MOST_LINES_ABOVE = 20
 _WORDS = {
     "target": "target nominal soll sollwert",
-    "low": "low lsl min minimum lower lowerlimit lowlimit speclow utg",
-    "high": "high usl max maximum upper upperlimit highlimit spechigh otg",
+    "low": "low lsl min minimum lower utg usg ugw",
+    "high": "high usl max maximum upper otg osg ogw",
     "boundary": "boundary",
 }
 _KEYS = {word: key for key, words in _WORDS.items() for word in words.split()}
 _KEY = "|".join(sorted(_KEYS, key=len, reverse=True))
 _UNIT = r"(?:\s*[(\[][^()\[\]]*[)\]])?"
+_SPEC = r"spec(?:ification)?"
+_HEADING = rf"(?:{_SPEC}[\s_.]*)?(?P<key>{_KEY})(?:[\s_.]*(?:{_SPEC}|limit|value)){{0,2}}\.?"
+_ALONE = re.compile(rf"{_HEADING}{_UNIT}", re.I)
 _WIDE = (
-    re.compile(rf"(?P<name>.+?)[\s_.:/-]+(?:spec[\s_.]+)?(?P<key>{_KEY})(?:[\s_]limit)?{_UNIT}", re.I | re.S),
-    re.compile(rf"(?P<key>{_KEY})[\s_.:/-]+(?P<name>.+)", re.I | re.S),
+    re.compile(rf"(?P<name>.+?)[\s_.:/-]+{_HEADING}{_UNIT}", re.I | re.S),
+    re.compile(rf"{_HEADING}[\s_.:/-]+(?P<name>.+)", re.I | re.S),
 )
 _PRODUCT, _VARIABLE = ("recipe", "product"), ("variable", "characteristic", "parameter", "merkmal")
 _NO_VALUE = "", "-", "\u2013", "\u2014", "n/a"
@@ -122,10 +125,10 @@ def _header(number: int, names: list[str], column: str, variables: list[str]) ->
         return None
     columns: dict[int, tuple[str, str]] = {}
     for place, name in enumerate(names):
-        if key := _KEYS.get(fold(re.sub(f"{_UNIT}$", "", name[:300])).replace(".", "")):
+        if alone := _ALONE.fullmatch(fold(name[:300])):
             if variable is None and len(variables) > 1:
                 raise DataError(f"row {number}: {name!r} names no variable; add a column called variable")
-            found = "" if variable is not None else variables[0], key
+            found = "" if variable is not None else variables[0], _KEYS[fold(alone["key"])]
         elif variable is None and (
             wide := next(filter(None, (each.fullmatch(name[:300]) for each in _WIDE)), None)
         ):

@@ -1,5 +1,6 @@
 """Whether a table holds short runs of many products, and the keys that `init` then writes."""
 
+import math
 from collections import Counter
 from collections.abc import Mapping
 from itertools import pairwise
@@ -23,7 +24,7 @@ _LEAST_PRODUCTS, _LEAST_UNNAMED = 4, 8  # the second, for a column whose name do
 _NO_PRODUCT = (
     "lot batch charge shift operator file run day label anomaly fault failure attack alarm status state event"
 )
-_FAR = 4.0  # σ
+_FAR, _LEAST_MOVE = 4.0, 0.1  # σ
 _MOST_SETTLING = 20
 
 
@@ -34,7 +35,10 @@ class ShortRuns(NamedTuple):
 
 
 def short_runs_in(cells: Mapping[str, list[str]], variables: Mapping[str, Floats]) -> ShortRuns | None:
-    """From the `cells` of the first rows. At most changeovers, some variable must move to another level."""
+    """From the `cells` of the first rows. Some variable's level must change with the product.
+
+    In a column whose name does not say what it holds, it must do so by far, and at most changeovers.
+    """
     for name in sorted(cells.keys() - variables.keys(), key=lambda name: (not names_a_product(name), name)):
         products = np.array(cells[name][: len(next(iter(variables.values())))], str)
         edges = [0, *(np.flatnonzero(products[1:] != products[:-1]) + 1).tolist(), len(products)]
@@ -44,7 +48,8 @@ def short_runs_in(cells: Mapping[str, list[str]], variables: Mapping[str, Floats
         with np.errstate(all="ignore"):
             runs, sigma = [values[start:end] for start, end in pairwise(edges)], _sigma(values[: edges[-1]])
             centres = np.array([median_of(run, np.isfinite(run), np.nan) for run in runs])
-            if np.mean((np.abs(np.diff(centres, axis=0)) > _FAR * sigma).any(axis=1)) < 0.5:
+            are_far = np.mean((np.abs(np.diff(centres, axis=0)) > _FAR * sigma).any(axis=1)) >= 0.5
+            if not (are_far or (names_a_product(name) and _levels_differ(runs, sigma))):
                 continue
             deviations = [(run - centre) / sigma for run, centre in zip(runs, centres, strict=True)]
         settle = _settling_rows(deviations)
@@ -73,6 +78,18 @@ def _are_short_runs(name: str, products: list[str], edges: list[int]) -> bool:
     is_short = _LEAST_PARTS <= np.median(list(parts.values())) < POOLED_ROWS
     is_spread = max(parts.values()) < len(products) / 2 and parts.total() > 0.9 * len(products)
     return bool(is_short and is_spread and np.median(np.diff(edges)) >= _LEAST_RUN)
+
+
+def _levels_differ(runs: list[Floats], sigma: Floats) -> bool:
+    """Whether a level moves more over a changeover than from one half of a run to the other, beyond chance.
+
+    A machine that wanders or wears moves as much in both.
+    """
+    halves = [half for run in runs if len(run) > 1 for half in np.array_split(run, 2)]
+    moves = np.abs(np.diff([median_of(half, np.isfinite(half), np.nan) for half in halves], axis=0))
+    within, across = (np.nan_to_num(each / sigma).mean(axis=0) for each in (moves[::2], moves[1::2]))
+    error = math.sqrt(2.4 / len(halves))  # of the log of their ratio, for normal data
+    return bool((across > math.exp(4 * error) * np.fmax(within, _LEAST_MOVE)).any())
 
 
 def _sigma(values: Floats) -> Floats:

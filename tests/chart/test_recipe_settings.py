@@ -34,6 +34,24 @@ def test_each_part_is_held_against_its_own_products_limits(more):
     assert line.overview().out_of_spec_by_variable == {"weight": 2}
 
 
+@pytest.mark.parametrize("pooled", [False, True])
+def test_a_product_whose_name_a_spreadsheet_has_changed_is_told_of(pooled):
+    listed = dict.fromkeys(("7", "p 2", "1.1", "70"), RECIPE["settings"]["B"])
+    line = line_of(VARIABLES, recipe={"column": "product", "settings": listed, "pooled": pooled})
+    line.process(Batch.of(parts()[:4], texts={"product": np.array(["1.10", "1.1", "700", "A"])}))
+    assert line.overview().warnings == ()
+    line.process(Batch.of(parts()[:2], texts={"product": np.array(["007", "P2"])}))
+    (warning,) = line.overview().warnings
+    assert warning.startswith("recipe '007' runs without") and "has '7' (and 1 more like it)" in warning
+
+
+def test_the_lines_target_cannot_serve_a_pooled_product_whose_limits_lie_elsewhere():
+    variables = {"weight": {"target": 85}}
+    assert line_of(variables, recipe=RECIPE).settings.specified == ["weight"]
+    with pytest.raises(ValueError, match=r"is below `low` \(119\); give this product its own target"):
+        monitor.backtest({"variables": variables, "recipe": RECIPE | {"pooled": True}}, {"weight": [1.0]})
+
+
 def test_capability_is_against_each_products_own_limits():
     values, keys = parts(), {"recipe": RECIPE, "reference": {"rows": 300}}
     table = {"weight": values[:, 0], "flow": values[:, 1], "product": PRODUCTS}

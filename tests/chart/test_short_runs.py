@@ -111,6 +111,24 @@ def test_a_warm_up_in_phase_one_does_not_blind_the_region():
     assert flagged_share(results, slice(START + 40, None)) > 0.9
 
 
+@pytest.mark.parametrize("from_a_file", [False, True])
+def test_a_product_that_is_far_from_its_target_in_phase_one_is_told_of_and_not_learnt(from_a_file):
+    line, deviations, order = pooled(targets(*range(5))), noise(480), [0, 1, 2, 3, 4, 1]
+    deviations[np.repeat(order, 80) == 1, 0] += 8
+    batch = runs(deviations, order)
+    results = (line.fit_reference if from_a_file else line.process)(batch[:320])
+    assert warned(results, "off_target") == [("P1", ["weight"])]
+    assert flagged_share(line.process(batch[320:]), slice(80, None)) > 0.9
+    assert [each.variables for each in line.overview().episodes] == [("weight",)]
+
+
+@pytest.mark.parametrize(("rows", "first_scored"), [(300, 340), (460, 460), (485, 489)])
+def test_first_parts_count_as_rows_of_a_reference_that_can_spare_them(rows, first_scored):
+    line = pooled(reference={"rows": rows})
+    results = assert_alike_in_any_batches(line, runs(noise(560), range(7)))
+    assert (results.status != Status.REFERENCE).argmax() == first_scored
+
+
 def test_a_product_that_began_in_an_alert_takes_no_scatter_from_its_next_move_alone():
     doubtful = Centre.new(np.zeros(1)).at_changeover(np.ones(1, bool))
     pool = np.array([[1.0], [1000], [1e-4], [0]])

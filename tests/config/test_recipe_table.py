@@ -28,6 +28,9 @@ def loaded(folder, table=b"", keys="  settings: specs.csv\n"):
         ("Limits, revision 4\n\n" + LONG.replace(",", "\t") + "\t\t\n").encode("utf-16"),
         LONG.replace("Größe 1,flow", ",Flow").replace("84.5", '"84,5"').encode("utf-8-sig"),
         "Artikel,,Weight Soll,weight_LSL,weight.high [g],max flow\nGröße 1,x,85,84.5,86,21\n007,,120,-\n",
+        LONG.replace("target,low,high", "Target value,Lower Spec. Limit (g),UpperSpec"),
+        LONG.replace("low,high", "spec.low,High_Limit"),
+        "Artikel,weight target,weight lower spec,Upper limit weight,flow USL\nGröße 1,85,84.5,86,21\n007,120",
     ],
 )
 def test_a_table_is_read_as_a_spreadsheet_saves_it(tmp_path, table):
@@ -36,6 +39,11 @@ def test_a_table_is_read_as_a_spreadsheet_saves_it(tmp_path, table):
 
 def test_a_thousands_mark_is_read_where_it_can_be_nothing_else(tmp_path):
     assert loaded(tmp_path, "product;flow target\nA;1.250,5\n") == {"A": {"flow": {"target": 1250.5}}}
+
+
+def test_a_name_in_the_file_keeps_its_zeros(tmp_path):
+    own = "{flow: {target: 1}}"
+    assert list(loaded(tmp_path, keys=f"  settings: {{007: {own}, 1.10: {own}}}\n")) == ["007", "1.10"]
 
 
 def test_a_workbook_is_read(tmp_path):
@@ -78,6 +86,7 @@ def test_a_bad_table_gets_the_place_and_the_cause(tmp_path, table, message):
         ("  settings:\n    A:\n      wieght: {}\n", ":7: recipe.settings.A.wieght: 'wieght' is not one of"),
         ("  settings: {A: {flow: {traget: 1}}}\n", "A.flow.traget: unknown key; did you mean `target`?"),
         ("  settings: {A: {flow: {spec: {lo: 1}}}}\n", "spec.lo: unknown key; did you mean `low`?"),
+        ("  settings: {A: {flow: {target: 9, spec: {high: 2}}}}\n", "A.flow: `target` (9) is above `high`"),
         ("  settle: 5m\n", ":5: recipe.settle: a duration needs the rows' times"),
         ("  settle: never\n", ":5: recipe.settle: got 'never'; give a number of rows or a duration"),
         ("  pooled: true\nconditions: load\n", ":6: conditions: this does not work with `recipe.pooled`"),

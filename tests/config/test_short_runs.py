@@ -12,8 +12,9 @@ from monitor.config.suggest import suggest
 from tests.chart.short_runs import noise, runs
 
 
-def suggested(folder, column="product", products=range(20), parts=80, names="P{}", settling=0):
+def suggested(folder, column="product", products=range(20), parts=80, names="P{}", settling=0, level=0):
     deviations = noise(len(products) * parts)
+    deviations[:, 1] += level
     deviations[np.arange(len(deviations)) % parts < settling, 0] += 10
     values = runs(deviations, products, parts).values
     labels = (names.format(run % 20) for run in range(len(products)) for _ in range(parts))
@@ -35,6 +36,12 @@ def test_short_runs_are_pooled_and_their_changeovers_masked(tmp_path, column, na
     assert bool(suggestion.warnings) == (column == "setup") and "# settings: products.csv" in suggestion.text
     summary = monitor.backtest(tmp_path / "line.yaml").summary
     assert summary["scored"] > 1000 and summary["alerts"] == []
+
+
+def test_products_that_differ_by_little_are_pooled_and_a_machine_that_wanders_is_not(tmp_path):
+    random, alike = np.random.default_rng(0), [1] * 20
+    assert suggested(tmp_path, products=alike, level=random.normal(size=20).repeat(80))[0].recipe.pooled
+    assert not suggested(tmp_path, products=alike, level=0.1 * random.normal(size=1600).cumsum())[0].recipe
 
 
 @pytest.mark.slow

@@ -61,6 +61,11 @@ def test_init_promises_what_the_rows_support(tmp_path, count, coverage):
     assert (line.rows_needed if count > 500 else line.least_rows) <= line.reference.rows < count
 
 
+def test_init_begins_from_thirty_rows_and_asks_for_the_whole_promise(tmp_path):
+    line = suggested(tmp_path, table({"x": noise(30)}))[0]
+    assert (line.reference.rows, line.region.coverage) == (30, 0.99)
+
+
 def test_init_short_wandering_history_accepts_sooner_and_says_what_that_hides(tmp_path):
     values = wandering(2000)
     line, _, suggestion = suggested(tmp_path, table({f"x{j}": values[:, j].round(2) for j in range(5)}))

@@ -100,9 +100,12 @@ class Centre:
         return type(self)(state)
 
     def is_off(self, j: int, readings: Floats, pool: Floats) -> bool:
-        """Whether these parts run further from a centre that was learnt than its error explains."""
+        """Whether these parts run further from a centre that was learnt than its error explains.
+
+        Few processes run exactly on a target, so they must be further from one.
+        """
         away = abs(np.median(np.clip(readings, -_LARGEST, _LARGEST)) - self.centres[j])
-        return bool(away > _CLIP * _sigma(self.state, pool, j) and not self.is_on_target[j])
+        return bool(away > (_FAR if self.is_on_target[j] else _CLIP) * _sigma(self.state, pool, j))
 
     def at_changeover(self, faulty: Bools) -> Self:
         """A centre that is learnt while its variable is `faulty` serves only until the product next runs."""

@@ -15,6 +15,7 @@ from monitor.chart.input.batch import Batch
 from monitor.chart.input.period import within
 from monitor.chart.input.rows import Rows
 from monitor.chart.limits.memory import BLOCK_ROWS
+from monitor.chart.model.small_reference import POOLED_ROWS
 from monitor.chart.output.batch_output import BatchOutput
 from monitor.chart.output.events import Contribution
 from monitor.chart.output.overview import RecipeOverview
@@ -22,8 +23,8 @@ from monitor.chart.output.results import Flags, Status
 from monitor.chart.parts import Parts
 from monitor.chart.products.centre import FIRST_PARTS
 from monitor.chart.products.learning import PooledLearning
-from monitor.chart.products.notices import notices
-from monitor.chart.products.products import MOST_SHOWN, Products, as_deviations
+from monitor.chart.products.notices import notices, off_target_in_words
+from monitor.chart.products.products import MOST_SHOWN, OffTarget, Products, as_deviations
 from monitor.chart.settings import LineSettings
 from monitor.chart.state import Stored
 from monitor.errors import DataError
@@ -88,6 +89,11 @@ class PooledChart(Chart):
         output.results.status[rows.numbers - output.results.first_row] = Status.REFERENCE
         if self.active:
             output.unjudged.append((rows.numbers, 1.0))
+        elif not (models := self._parts.models).schedule.is_dated:
+            # They use up `reference.rows` too, as long as enough are left to learn the region from.
+            left = models.schedule.reference_needed - models.progress.rows
+            spare = len(models.window) + left - max(POOLED_ROWS, self._settings.rows_needed)
+            models.count(max(min(len(rows), spare, left - 1), 0))
         self._parts.last_row = int(rows.numbers[-1])
         return len(rows)
 
@@ -104,9 +110,19 @@ class PooledChart(Chart):
         self._action = action
 
     def _fit(self, elapsed: float | None, output: BatchOutput, row: int | None = None) -> None:
+        off_target: list[OffTarget] = []
         if not (models := self._parts.models).active:
-            models.hold(self._products.in_hindsight(models.window.rows()))
+            reference, off_target = self._products.in_hindsight(models.window.rows())
+            models.hold(reference)
         super()._fit(elapsed, output, row)
+        if self.active:
+            self._tell_of(off_target, self.last_row, output)
+
+    def _tell_of(self, off_target: list[OffTarget], row: int, output: BatchOutput) -> None:
+        for each in off_target:
+            variables = [self._settings.variables[each.variable]]
+            detail = {"topic": "off_target", "recipe": each.product, "variables": variables}
+            output.event("warning", row, off_target_in_words(self._settings, each), detail)
 
     def _in_a_fault(self, only_at_present: bool = False) -> Bools:
         """The variables of the open alerts. An alert outlasts its fault by some rows."""
@@ -135,7 +151,9 @@ class PooledChart(Chart):
                 f"the reference has {len(rows)} rows after the first {FIRST_PARTS} of each recipe, and a "
                 f"line begins from {self._settings.least_rows}; give more rows, or give the recipes targets"
             )
-        self.fit_reference(products.in_hindsight(rows), output)
+        rows, off_target = products.in_hindsight(rows)
+        self.fit_reference(rows, output)
+        self._tell_of(off_target, output.counters.rows, output)
         self._products.centres, self._products.pool = products.centres, products.pool
 
     def overview(self) -> RecipeOverview:
@@ -143,14 +161,16 @@ class PooledChart(Chart):
         return super().overview()._replace(levels=(), products=self._products.overviews())
 
     def warnings(self) -> list[str]:
+        assert self._settings.recipe
         latest = self._products.overviews()
+        found = self._settings.recipe.misspelt(self._products.centres) + super().warnings()
         if len(latest) < MOST_SHOWN or sum(each.is_watched for each in latest) > MOST_SHOWN / 2:
-            return super().warnings()
+            return found
         short = (
             f"most of the last {MOST_SHOWN} recipes had too few parts to be watched, since the first "
             f"{FIRST_PARTS} give each its centre; check `recipe.column`, or give them a `target`"
         )
-        return [short, *super().warnings()]
+        return [short, *found]
 
 
 def _of_deviations(settings: LineSettings) -> LineSettings:

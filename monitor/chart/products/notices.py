@@ -6,6 +6,7 @@ import numpy as np
 
 from monitor.arrays import Bools, Floats
 from monitor.chart.products.centre import FIRST_PARTS, Centre
+from monitor.chart.products.products import OffTarget
 from monitor.chart.settings import LineSettings
 from monitor.chart.transforms.specification import outside_spec
 
@@ -26,6 +27,14 @@ def acceptance_in_words(
             texts[-1] += f", with {after.ratios[j]:.2g} times the usual scatter"
     more = len(named) - _MOST_NAMED
     return f"in recipe {name[:100]}, {'; '.join(texts)}" + f"; and {more} more" * (more > 0)
+
+
+def off_target_in_words(settings: LineSettings, off: OffTarget) -> str:
+    return (
+        f"recipe {off.product[:100]} ran far from its target in Phase I: {settings.variables[off.variable]} "
+        f"at {off.level:.6g} instead of {off.target:.6g}. That is not learnt as normal, so it will raise an "
+        "alert. If the level is right, correct the `target`"
+    )
 
 
 def notices(

@@ -26,6 +26,13 @@ class Acceptance(NamedTuple):
     before: Centre
 
 
+class OffTarget(NamedTuple):
+    product: str
+    variable: int
+    level: float
+    target: float
+
+
 class Products:
     def __init__(self, settings: LineSettings) -> None:
         assert settings.recipe
@@ -67,20 +74,25 @@ class Products:
     def keep(self, name: str, followed: Followed) -> None:
         self.centres[name], self.pool = followed.centre, followed.pool
 
-    def in_hindsight(self, reference: Rows) -> Rows:
+    def in_hindsight(self, reference: Rows) -> tuple[Rows, list[OffTarget]]:
         """Mend the centres that a reference shows to be wrong, as those from a warm-up are.
 
-        No alert tells of one in Phase I, and its deviations would make the region blind.
+        No alert tells of one in Phase I, and its deviations would make the region blind. So would those from
+        a target that a product ran far from, but the target stays.
         """
         assert reference.frames is not None and reference.products is not None
-        frames = reference.frames.copy()
+        frames, off_target = reference.frames.copy(), []
         for name, centre in self.centres.items():
             own = np.asarray(reference.products == _number(name))
             for j, readings in enough_readings(reference[own]):
                 if centre.is_off(j, readings, self.pool):
-                    self.centres[name] = centre = centre.moved_to(j, readings)
-                    frames[own, 0, j] = centre.centres[j]
-        return replace(reference, frames=frames).as_measured()
+                    moved = centre.moved_to(j, readings)
+                    frames[own, 0, j] = level = float(moved.centres[j])
+                    if centre.is_on_target[j]:
+                        off_target.append(OffTarget(name, j, level, float(centre.centres[j])))
+                    else:
+                        self.centres[name] = centre = moved
+        return replace(reference, frames=frames).as_measured(), off_target
 
     def overviews(self) -> tuple[ProductOverview, ...]:
         """Of those that ran last, the latest first."""
