@@ -13,7 +13,7 @@ from monitor.arrays import Floats, Ints
 from monitor.depth.curve_features import Deviations, Features, windows
 from monitor.depth.resampling import Curves, Grid, Profiles, logarithm
 
-Kind = Literal["together", "length", "level", "relation", "roughness", "window", "contrast"]
+Kind = Literal["together", "length", "seconds", "level", "relation", "roughness", "window", "contrast"]
 
 _FOLDS = 30
 _AT_ONCE = 40_000  # values, so that the features stay in the cache
@@ -50,6 +50,10 @@ class CurveDepth:
             table[own] = _table(features, features(profiles.take(own), products[own]))
 
         least = np.array([_LEAST_SPREAD.get(each.kind, _LEAST_SINGLE_SPREAD) for each in self.measures])
+        middle = np.median(table, axis=0)
+        robust = np.maximum(np.quantile(np.abs(table - middle), 0.8, axis=0) / 1.28, least)
+        # As `left_out`, but so that a few bad curves in the reference do not hide each other.
+        self.robustly_out: Floats = ((table - middle) / robust).max(axis=1) / max(_USUAL_TAILS)
         self._centre, self._spread = table.mean(axis=0), np.maximum(table.std(axis=0, ddof=1), least)
         away = (table - self._centre) * n / (n - 1)  # from the others' mean
         variances = (table.var(axis=0) * n - away**2 * (n - 1) / n).clip(0) / (n - 2)
@@ -79,6 +83,7 @@ def _measures(phases: int, bins: int, variables: int) -> list[Measure]:
     return [
         Measure("together", 0),
         *(Measure("length", k) for k in range(phases + 1)),
+        Measure("seconds", phases),
         *(Measure(kind, j, width) for kind, own in kinds.items() for width in own for j in range(variables)),
     ]
 
@@ -92,7 +97,7 @@ def _table(features: Features, found: Deviations) -> Floats:
         for each in (found.window, found.contrast)
     )
     relation = features.given_the_others(overall)[:, : found.level.shape[1]]
-    single = map(np.abs, (found.length, found.level, relation, found.roughness))
+    single = map(np.abs, (found.length, found.seconds, found.level, relation, found.roughness))
     return logarithm(1 + np.column_stack([features.distance(overall), *single, *furthest]))
 
 

@@ -20,12 +20,15 @@ class Curves(NamedTuple):
     values: Floats  # (n, p), NaN where one is missing
     phases: Ints  # (n,) from 0. The last number, `Grid.phases`, is for any that the reference does not have.
     starts: Ints  # (m + 1,) each curve's first row, and the end
+    skipped: Ints  # (n,) the steps just before each row that have no row, and count in its phase
+    times: Floats  # (n,) NaN where there is none
 
     @classmethod
     def of(cls, curves: list[Floats], phases: Ints | None = None) -> Self:
         values = np.clip(np.concatenate(curves), -LARGEST, LARGEST, order="C")
         starts = np.cumsum([0, *map(len, curves)])
-        return cls(values, np.zeros(len(values), np.int64) if phases is None else phases, starts)
+        zeros = np.zeros(len(values), np.int64)
+        return cls(values, zeros if phases is None else phases, starts, zeros, np.full(len(values), np.nan))
 
     def resolution(self) -> Floats:
         """The least difference between two readings of each variable. For a constant, next to nothing."""
@@ -41,9 +44,10 @@ class Profiles(NamedTuple):
     levels: Floats  # (m, bins, p) each bin's mean; NaN where a curve has no reading in it
     roughness: Floats  # (m, p) the mean size of the second differences, which a slope does not raise
     lengths: Floats  # (m, phases + 1) in steps
+    seconds: Floats  # (m, 2) that each took, and from one of its times to the next; NaN if they stand still
 
     def take(self, which: Ints | slice) -> "Profiles":
-        return Profiles(self.levels[which], self.roughness[which], self.lengths[which])
+        return Profiles(*(table[which] for table in self))
 
 
 class Grid(NamedTuple):
@@ -60,7 +64,7 @@ class Grid(NamedTuple):
     def fit(cls, reference: Curves) -> Self:
         """A phase is stretched if that makes the curves more alike, and else counted from its first step."""
         count = int(reference.phases.max()) + 1
-        lengths = _lengths(reference.phases, reference.starts, count)[:, :count]
+        lengths = _lengths(reference.phases, reference.starts, reference.skipped, count)[:, :count]
         usual = np.array([np.median(own[own > 0]) for own in lengths.T])
         bins = np.minimum(np.maximum(np.round(_BINS * usual / usual.sum()), _LEAST_BINS), np.floor(usual))
         first_bins, longest = np.cumsum([0, *bins.astype(np.int64)]), np.quantile(lengths, 0.98, axis=0)
@@ -72,8 +76,10 @@ class Grid(NamedTuple):
         return cls(first_bins, np.where(counted < stretched - _CLEARLY, longest, 0))
 
     def profiles(self, curves: Curves) -> Profiles:
-        lengths = _lengths(curves.phases, curves.starts, self.phases)
-        return Profiles(_levels(*curves, lengths, *self), _roughness(curves.values, curves.starts), lengths)
+        values, phases, starts, skipped, times = curves
+        lengths = _lengths(phases, starts, skipped, self.phases)
+        levels = _levels(values, phases, starts, skipped, lengths, *self)
+        return Profiles(levels, _roughness(values, starts, skipped), lengths, _seconds(times, starts))
 
 
 def _unlikeness(levels: Floats, first_bins: Ints) -> Floats:
@@ -97,52 +103,94 @@ def logarithm(table: Floats) -> Floats:
 
 
 @kernel()
-def _lengths(phases: Ints, starts: Ints, count: int) -> Floats:
+def _lengths(phases: Ints, starts: Ints, skipped: Ints, count: int) -> Floats:
     lengths = np.zeros((len(starts) - 1, count + 1))
     for curve in range(len(lengths)):
         for row in range(starts[curve], starts[curve + 1]):
-            lengths[curve, phases[row]] += 1
+            lengths[curve, phases[row]] += 1 + skipped[row]
     return lengths
 
 
 @kernel()
+def _seconds(times: Floats, starts: Ints) -> Floats:
+    """A time that goes back, or cannot be read, takes none."""
+    found = np.full((len(starts) - 1, 2), np.nan)
+    for curve in range(len(found)):
+        total, ticks, latest = 0.0, 0, np.nan
+        for time in times[starts[curve] : starts[curve + 1]]:
+            if time > latest:
+                total, ticks = total + (time - latest), ticks + 1
+            latest = time if time == time else latest
+        if ticks:
+            found[curve, 0], found[curve, 1] = total, total / ticks
+    return found
+
+
+@kernel()
 def _levels(
-    values: Floats, phases: Ints, starts: Ints, lengths: Floats, first_bins: Ints, spans: Floats
+    values: Floats,
+    phases: Ints,
+    starts: Ints,
+    skipped: Ints,
+    lengths: Floats,
+    first_bins: Ints,
+    spans: Floats,
 ) -> Floats:
     """A step that lies across two bins counts in each by its part."""
     p = values.shape[1]
     sums = np.zeros((len(lengths), first_bins[-1], p))
     for curve in range(len(lengths)):
         weights, steps = np.zeros((first_bins[-1], p)), np.zeros(len(spans))
+        off_middle = np.zeros((first_bins[-1], p))
         for row in range(starts[curve], starts[curve + 1]):
             phase = phases[row]
             if phase == len(spans):
                 continue
             bins = first_bins[phase + 1] - first_bins[phase]
             width = bins / (spans[phase] if spans[phase] else lengths[curve, phase])
+            steps[phase] += skipped[row]
             start, end = steps[phase] * width, (steps[phase] + 1) * width
             steps[phase] += 1
             for k in range(int(start), min(int(end) + 1, bins)):
                 weight, at = min(end, k + 1.0) - max(start, float(k)), first_bins[phase] + k
+                moment = weight * (max(start, float(k)) + weight / 2 - k - 0.5)
                 for j in range(p):
                     if values[row, j] == values[row, j]:
                         sums[curve, at, j] += weight * values[row, j]
                         weights[at, j] += weight
+                        off_middle[at, j] += moment
         for at in range(len(weights)):
             for j in range(p):
                 sums[curve, at, j] = sums[curve, at, j] / weights[at, j] if weights[at, j] > 0.4 else np.nan
+                off_middle[at, j] /= max(weights[at, j], 0.4)
+        _centre(sums[curve], off_middle, first_bins)
     return sums
 
 
 @kernel()
-def _roughness(values: Floats, starts: Ints) -> Floats:
+def _centre(levels: Floats, off_middle: Floats, first_bins: Ints) -> None:
+    """On a slope, the mean of a bin that lacks some readings is not that at its middle."""
+    means = levels.copy()
+    for phase in range(len(first_bins) - 1):
+        first, last = first_bins[phase], first_bins[phase + 1] - 1
+        for at in range(first, last + 1):
+            for j in range(levels.shape[1]):
+                if abs(off_middle[at, j]) > 1e-9:
+                    a = at - 1 if at > first and means[at - 1, j] == means[at - 1, j] else at
+                    b = at + 1 if at < last and means[at + 1, j] == means[at + 1, j] else at
+                    apart = max(b + off_middle[b, j] - a - off_middle[a, j], 0.5)
+                    levels[at, j] -= off_middle[at, j] * (means[b, j] - means[a, j]) / apart
+
+
+@kernel()
+def _roughness(values: Floats, starts: Ints, skipped: Ints) -> Floats:
     found = np.zeros((len(starts) - 1, values.shape[1]))
     for curve in range(len(found)):
         for j in range(values.shape[1]):
             total, count = 0.0, 0
             for row in range(starts[curve] + 2, starts[curve + 1]):
                 bend = abs(values[row, j] - 2 * values[row - 1, j] + values[row - 2, j])
-                if bend == bend:
+                if bend == bend and not skipped[row] + skipped[row - 1]:
                     total, count = total + bend, count + 1
             found[curve, j] = total / count if count else np.nan
     return found

@@ -164,6 +164,55 @@ def test_missing_values_constants_and_bad_rows():
     assert line.overview().flagged_groups == ("C32",)
 
 
+def strokes(count):
+    """Each has its own gain, which moves its peak by up to 30 times the noise."""
+    random, curve = np.random.default_rng(0), 300 * np.exp(-(np.linspace(-4, 4, 100) ** 2))[:, None]
+    return [curve * random.uniform(0.9, 1.1, 3) + random.normal(size=(100, 3)) for _ in range(count)]
+
+
+def test_a_bump_is_placed_though_the_gain_varies_by_far_more():
+    line, cycles = press(cycle="cycle", reference={"groups": 60}), strokes(67)
+    for index, first in (61, 30), (63, 42), (65, 55):
+        cycles[index][first : first + 10, 1] += 10
+    results = assert_alike_in_any_batches(line, as_batch(cycles))
+    found = [re.match(r"cycle C\d+: angle is high in steps (\d+) to (\d+)", each) for each in told(results)]
+    assert np.allclose([[*map(int, each.groups())] for each in found], [[30, 39], [42, 51], [55, 64]], atol=1)
+
+
+def test_bumps_in_the_reference_do_not_hide_each_other_or_smaller_ones():
+    line, cycles = press(cycle="cycle", region={"coverage": 0.99}), strokes(32)
+    for index, first, size in (4, 35, 10), (20, 55, 10), (31, 70, 5):
+        cycles[index][first : first + 10, 0] += size
+    (warning,) = events(line.process(as_batch(cycles)), "warning")
+    assert warning.detail["groups"] == ["C4", "C20"] and line.end_of_data().flagged_groups == ["C31"]
+
+
+def test_bad_rows_do_not_put_a_cycle_out_of_step():
+    line, cycles = press(cycle="cycle"), [each.repeat(2, axis=0) for each in strokes(35)]
+    random = np.random.default_rng(0)
+    cycles = [(each[1:] + each[:-1]) / 2 + random.normal(size=(199, 3)) for each in cycles]
+    cycles[30][5:190:9, 0] = cycles[31][61:90] = cycles[33][20:50] = np.nan
+    cycles[33][150:170, 2] -= 9
+    (message,) = told(assert_alike_in_any_batches(line, as_batch(cycles)))
+    assert message.startswith("cycle C33: force is low") and "duration" not in message
+
+
+def test_a_cycle_of_the_usual_steps_that_takes_too_many_seconds():
+    line, batch = press(cycle="cycle", time="time"), as_batch(strokes(33))
+    late = np.zeros(len(batch))
+    late[3050], late[3100:3200] = 1, 0.5
+    results = assert_alike_in_any_batches(line, replace(batch, times=batch.times + late.cumsum()))
+    assert told(results) == ["cycle C31: duration is long: 148.5 s, usually 99"]
+
+
+def test_a_jump_that_lasts_is_not_called_noise():
+    line, cycles = press(), good(33, steps=30)
+    cycles[31][10:, 0] += 60
+    assert told(assert_alike_in_any_batches(line, as_batch(cycles)))[0].startswith(
+        "cycle C31: torque is high"
+    )
+
+
 def test_verdicts_rebaseline_and_rollback():
     line, cycles = press(), good(50)
     cycles[31:] = [each + np.array([4, 0, 0]) for each in cycles[31:]]

@@ -87,7 +87,7 @@ class Envelope:
         """With the furthest that each curve's variables got."""
         excess, (causes, slots) = np.zeros(len(curves.values)), np.zeros((2, len(curves.values)), np.int64)
         tables = self._bands, self._limits, self._overdue, self._first_slots, self._strides
-        arrays: list[Any] = [*curves, products, *tables, excess, causes, slots]
+        arrays: list[Any] = [*curves[:4], products, *tables, excess, causes, slots]
         return Running(excess, causes, slots), _follow(*arrays)
 
 
@@ -96,6 +96,7 @@ def _follow(
     values: Floats,
     phases: Ints,
     starts: Ints,
+    skipped: Ints,
     products: Ints,
     bands: Floats,
     limits: Floats,
@@ -112,7 +113,7 @@ def _follow(
         product, steps, latest = products[curve], np.zeros(len(first_slots), np.int64), np.zeros((LASTING, p))
         for row in range(starts[curve], starts[curve + 1]):
             phase = phases[row]
-            steps[phase] += 1
+            steps[phase] += 1 + skipped[row]
             if steps[phase] > overdue[product, phase]:
                 excess[row], causes[row] = steps[phase] / overdue[product, phase], -1
             if phase == len(strides):

@@ -31,14 +31,15 @@ class Fitted(NamedTuple):
 
         An unfinished phase is taken to last as long as usual, or else to end now.
         """
-        grid, phases = self.depth.grid, self.names.curves([group]).phases
-        places = np.full(len(phases), np.nan)
+        grid, curve = self.depth.grid, self.names.curves([group])
+        phases, places = curve.phases, np.full(len(curve.phases), np.nan)
         for phase in np.unique(phases[phases < grid.phases]):
             rows: Ints = np.flatnonzero(phases == phase)
-            span = grid.spans[phase] or len(rows)
+            steps = (1 + curve.skipped[rows]).cumsum()
+            span = grid.spans[phase] or steps[-1]
             if not is_finished and phase == phases[-1] and not grid.spans[phase]:
                 span = max(span, self.usual_lengths(group.product)[1, phase])
             first, end = grid.first_bins[phase : phase + 2]
-            own = first + (np.arange(len(rows)) + 0.5) / span * (end - first)
+            own = first + (steps - 0.5) / span * (end - first)
             places[rows] = np.where(own < end, own, np.nan)
         return places

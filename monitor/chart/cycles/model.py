@@ -11,7 +11,7 @@ from monitor.arrays import Bools
 from monitor.chart.cycles.envelope import Envelope
 from monitor.chart.cycles.fitted import Fitted
 from monitor.chart.cycles.limit import Limit
-from monitor.chart.cycles.reference import Names, gross, of_known_products, with_rare_phases
+from monitor.chart.cycles.reference import Names, apart, gross, of_known_products, with_rare_phases
 from monitor.chart.cycles.why import why_flagged, why_outside
 from monitor.chart.group_settings import LEAST_GROUPS
 from monitor.chart.groups.collector import Group, Piece
@@ -38,16 +38,17 @@ class CycleModel(GroupModel):
     def _fit(self) -> None:
         known = _enough(of_known_products(self.groups), len(self.groups))
         with as_data_error():
-            left_out = with_rare_phases(known, self.rate) | gross(known)
-            if len(of_known_products([*compress(known, ~left_out)])) < LEAST_GROUPS:
-                left_out[:] = False
-            self._good = good = of_known_products([*compress(known, ~left_out)])
-            names = Names(good)
-            depth = CurveDepth(curves := names.curves(good), names.product_numbers(good))
-            self.fitted = Fitted(
-                self.settings, names, depth, Limit(depth.left_out, self.rate), Envelope(depth, curves)
-            )
-        self._left_out = [group for group in compress(known, left_out) if self.knows(group.product)]
+            good = _without(known, with_rare_phases(known, self.rate) | gross(self.settings, known))
+            depth = _depth(self.settings, good)
+            if len(better := _without(good, apart(depth.robustly_out, depth.products, self.rate))) < len(
+                good
+            ):
+                good, depth = better, _depth(self.settings, better)
+            self._good, names = good, Names(self.settings, good)
+            limit, envelope = Limit(depth.left_out, self.rate), Envelope(depth, names.curves(good))
+            self.fitted = Fitted(self.settings, names, depth, limit, envelope)
+        learnt = {id(group) for group in good}
+        self._left_out = [group for group in known if id(group) not in learnt and self.knows(group.product)]
         has = depth.reference.lengths > 0
         self._always, self._ever = (
             np.array([pick(has[depth.products == k], axis=0) for k in range(len(names.products))])
@@ -149,6 +150,17 @@ def cycle_facts(settings: LineSettings, figures: dict[str, Any]) -> Iterator[tup
         "Promise",
         f"about {100 * settings.region.coverage:g}% of good cycles pass, on level, shape and duration",
     )
+
+
+def _without(groups: list[Group], left_out: Bools) -> list[Group]:
+    """All of them, if the rest would be too few."""
+    rest = of_known_products([*compress(groups, ~left_out)])
+    return rest if len(rest) >= LEAST_GROUPS else groups
+
+
+def _depth(settings: LineSettings, groups: list[Group]) -> CurveDepth:
+    names = Names(settings, groups)
+    return CurveDepth(names.curves(groups), names.product_numbers(groups))
 
 
 def _enough(known: list[Group], count: int) -> list[Group]:

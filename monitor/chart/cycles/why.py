@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from monitor.arrays import Bools, Floats
+from monitor.arrays import Bools, Floats, Ints
 from monitor.chart.cycles.envelope import LASTING
 from monitor.chart.cycles.fitted import Fitted
 from monitor.chart.groups.collector import Group
@@ -18,6 +18,7 @@ _MOST_NAMED = 3
 _USUAL = np.array([-1.96, 0, 1.96])  # σ: the middle 95%
 WHOLE = 0.9  # of its steps, from which a stretch is all of a cycle
 _STANDS_OUT = 3.0  # σ, from which a level is named without regard to the others
+_BUMP = 5.0  # σ, from which a contrast is no chance
 _NOISY = 1.5  # σ: the median move from bin to bin, which is under 1 in good cycles
 _DURATION = "duration"
 
@@ -32,11 +33,13 @@ def why_flagged(fitted: Fitted, group: Group, scores: Floats, wrong_phases: Bool
 
 def why_outside(fitted: Fitted, group: Group, count: int, cause: int, slot: int) -> Why:
     """After so many rows a variable is outside the envelope, or, if `cause` is -1, a phase is overdue."""
-    phase, steps = _phase_at(group, count - 1)
+    phase = _phase_at(group, count - 1)
     if cause < 0 and phase not in fitted.names.phases:
         return (Contribution(f"phase {phase}", "unexpected", 1.0),)
     if cause < 0:
-        return (_length(fitted, group, fitted.names.phases[phase], steps),)
+        curve, number = fitted.names.curves([group]), fitted.names.phases[phase]
+        steps = (1 + curve.skipped[:count])[curve.phases[:count] == number].sum()
+        return (_length(fitted, group, number, int(steps)),)
     usual = fitted.envelope.usual(fitted.names.products[group.product], slot, cause)
     value = float(group.rows.values[count - 1, cause])
     where = _where(group, count - LASTING, count - 1) | {"rows": 1}
@@ -65,12 +68,12 @@ def _beyond(fitted: Fitted, group: Group, scores: Floats) -> list[Contribution]:
         if found and measure.kind in ("together", "relation"):  # one variable that is off puts these off too
             continue
         measure = cycle.behind_them_all() if measure.kind == "together" else measure
-        if (key := None if measure.kind == "length" else measure.of) not in found:
+        if (key := None if measure.kind in ("length", "seconds") else measure.of) not in found and (
+            key is None or len(found) < _MOST_NAMED
+        ):
             found[key] = cycle.tell(measure)
-        if len(found) == _MOST_NAMED:
-            break
     # A cycle of the wrong length is out of step, which then shows in its variables too.
-    return sorted(found.values(), key=lambda each: each.figure != "length")
+    return sorted(found.values(), key=lambda each: each.figure != "length")[:_MOST_NAMED]
 
 
 class _Cycle:
@@ -91,7 +94,9 @@ class _Cycle:
     def tell(self, measure: Measure) -> Contribution:
         j, whole = measure.of, _where(self._group, 0, len(self._group.rows) - 1)
         name, lengths = self._fitted.settings.variables[j : j + 1], self._profile.lengths[0]
-        if measure.kind == "length":
+        if measure.kind == "seconds" and abs(self._away.length[0, -1]) <= _STANDS_OUT:
+            return self._seconds()
+        if measure.kind in ("length", "seconds"):
             phases, whole_is_off = (
                 np.abs(self._away.length[0, :-1]),
                 abs(self._away.length[0, -1]) > _STANDS_OUT,
@@ -111,19 +116,39 @@ class _Cycle:
             )
         return self._stretch(j, *self._furthest_bins(measure))
 
+    def _seconds(self) -> Contribution:
+        depth, seconds = self._fitted.depth, float(self._profile.seconds[0, 0])
+        usual = np.nanquantile(depth.reference.seconds[depth.products == self._product, 0], [0, 0.5, 1])
+        low, median, high = usual.round(3).tolist()
+        told: dict[str, Any] = {"unit": "s", "figure": "length"}
+        return Contribution(
+            _DURATION,
+            "long" if seconds > median else "short",
+            1.0,
+            round(seconds, 3),
+            low,
+            median,
+            high,
+            **told,
+        )
+
     def _is_noisy(self, j: int) -> bool:
         """All along, which makes some stretch stick out too."""
-        moves = np.abs(np.diff(self._away.bins[0, :, j]))
+        sigma = np.nan_to_num(self._features.bins.sigma[:, j], nan=1)
+        moves = np.abs(np.diff(self._away.bins[0, :, j] * sigma)) / np.maximum(sigma[1:], sigma[:-1])
         return bool(self._away.roughness[0, j] > _STANDS_OUT and len(moves) and np.median(moves) > _NOISY)
 
     def _furthest_bins(self, measure: Measure) -> tuple[int, int, bool]:
         """The first and the end of the run of bins that is furthest out, near the measure's own window, and
         whether it is high. It is measured from the cycle's own level, as far as that is a usual one."""
         j, bins = measure.of, self._away.bins[0, :, measure.of]
-        reach = 2 * self._features.level_sigma[j]
-        sums = np.r_[0, (bins - np.clip(np.median(bins), -reach, reach)).cumsum()]
-        first, end = np.triu_indices(len(sums), 1)
-        sizes = (sums[end] - sums[first]) / np.sqrt(end - first)
+        reach, terms = 2 * self._features.level_sigma[j], self._features.remainder.terms(self._product, j)
+        has_a_bump = measure.kind == "contrast" or np.abs(self._away.contrast[0, :, j]).max() > _BUMP
+        if terms.size and has_a_bump and abs(self._away.level[0, j]) < _STANDS_OUT:
+            first, end, sizes = _runs(self._away.remainder[0, :, j], terms)
+            best = np.abs(sizes).argmax()
+            return int(first[best]), int(end[best]), bool(sizes[best] > 0)
+        first, end, sizes = _runs(bins - np.clip(np.median(bins), -reach, reach), terms[:, :0])
         if not measure.width:
             is_high = self._away.level[0, j] > 0
             best = (sizes if is_high else -sizes).argmax()
@@ -151,6 +176,17 @@ class _Cycle:
         return Contribution(fitted.settings.variables[j], "high" if is_high else "low", 1.0, **where)
 
 
+def _runs(bins: Floats, terms: Floats) -> tuple[Ints, Ints, Floats]:
+    """The first and the end of every run of bins, and its size in σ as one more of the (bins, k) terms."""
+    basis = np.linalg.qr(terms).Q
+    sums = np.vstack(
+        [np.zeros(1 + basis.shape[1]), np.c_[bins - basis @ (basis.T @ bins), basis].cumsum(axis=0)]
+    )
+    first, end = np.triu_indices(len(sums), 1)
+    within = sums[end] - sums[first]
+    return first, end, within[:, 0] / np.sqrt(np.maximum(end - first - (within[:, 1:] ** 2).sum(axis=1), 0.5))
+
+
 def _amount(fitted: Fitted, j: int, value: float, usual: Floats, **where: Any) -> Contribution:
     name, (low, median, high) = fitted.settings.variables[j], usual.tolist()
     unit = fitted.settings.per_variable[name].unit
@@ -163,7 +199,11 @@ def _length(fitted: Fitted, group: Group, phase: int, steps: int) -> Contributio
     """Of a phase, or with the number after the last of the whole cycle."""
     low, median, high = fitted.usual_lengths(group.product)[:, phase].tolist()
     name = [*fitted.names.phases, ""][phase]
-    told: dict[str, Any] = {"unit": "steps", "figure": "length", "at": f"in phase {name}" if name else None}
+    told: dict[str, Any] = {
+        "unit": "step" + "s" * (steps != 1),
+        "figure": "length",
+        "at": f"in phase {name}" if name else None,
+    }
     return Contribution(
         _DURATION, "long" if steps > median else "short", 1.0, steps, low, median, high, **told
     )
@@ -174,7 +214,7 @@ def _where(group: Group, first: int, last: int) -> dict[str, Any]:
     at = f"step {first}" if first == last else f"steps {first} to {last}"
     # A few steps that reach into another phase are the edge of the stretch, and not its place.
     edge = (last - first + 1) // 8
-    phases = list(dict.fromkeys(_phase_at(group, step)[0] for step in (first + edge, last - edge)))
+    phases = list(dict.fromkeys(_phase_at(group, step) for step in (first + edge, last - edge)))
     if last - first + 1 >= WHOLE * len(group.rows) and last - first >= LASTING:
         at = f"over the whole cycle, {at}"
     else:
@@ -189,11 +229,8 @@ def _where(group: Group, first: int, last: int) -> dict[str, Any]:
     }
 
 
-def _phase_at(group: Group, step: int) -> tuple[str, int]:
-    """Its name, and how many steps it has had with this one."""
-    steps: dict[str, int] = {}
+def _phase_at(group: Group, step: int) -> str:
     for name, count in group.phases:
-        steps[name] = steps.get(name, 0) + min(count, step + 1)
         if (step := step - count) < 0:
-            return name, steps[name]
-    return "", step + 1
+            return name
+    return ""
