@@ -340,7 +340,7 @@ class Line:
     def _count(self, batch: Batch, screened: Screened, timing: Timing, output: BatchOutput) -> None:
         """What follows from the rows that no chart gets, and from the rows that did not come."""
         running, numbers, defects = screened.running, screened.rows.numbers, batch.defects
-        if len(numbers) < len(batch):
+        if len(numbers) < len(batch) or len(screened.invalid):
             output.results.status[screened.invalid] = Status.INVALID
             for reason, count in screened.skipped.items():
                 self._counters.skipped[reason] += count

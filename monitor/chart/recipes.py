@@ -50,7 +50,13 @@ class Recipes:
         """After its charts have been restored."""
 
     def take(self, screened: Screened, output: BatchOutput) -> None:
-        """Give each chart its good rows."""
+        """Give each chart its good rows. A cycle in one message ends with it, even if its last row is bad."""
+        for part, end in screened.parts():
+            self._take(part, output)
+            if end is not None and isinstance(chart := self.charts.get(self.last), GroupChart):
+                chart.close(end, output)
+
+    def _take(self, screened: Screened, output: BatchOutput) -> None:
         for recipe, rows, elapsed, seconds in screened.runs():
             if recipe is not None:
                 self.pause_idle(recipe, rows, output)

@@ -13,6 +13,7 @@ from monitor.chart.cycles.model import CycleModel
 from monitor.chart.groups.collector import Collector, Labels, Piece
 from monitor.chart.groups.model import GroupVerdict, depth_of
 from monitor.chart.input.rows import Rows
+from monitor.chart.input.screen import partial_steps
 from monitor.chart.output.events import Event
 from monitor.chart.output.overview import Overview
 from monitor.chart.output.results import Results, Status
@@ -102,7 +103,9 @@ def _cycles_near(
     runs = [run for run in joined(store.rows.read(settings.line, wanted)) if run.batch_for(settings)]
     if not runs or (results := runs[-1].results()).group is None:
         return [], True
-    batch, at = runs[-1].batch(), np.flatnonzero(results.status <= Status.REFERENCE)
+    batch = runs[-1].batch()
+    is_partial = (results.status == Status.INVALID) & partial_steps(settings, batch)
+    at = np.flatnonzero((results.status <= Status.REFERENCE) | is_partial)
     is_first, is_last = not 0 < wanted.first_row == results.first_row, wanted.end_row == overview.rows
     if not len(at):
         return [], is_first and is_last
@@ -116,7 +119,7 @@ def _cycles_near(
     cycles = [
         _Kept(
             each,
-            int(results.model[each.group.last_row - results.first_row]),
+            int(results.model[each.group.rows.numbers - results.first_row].max()),
             results.kept_at(each.group.last_row),
         )
         for each in pieces[not is_first :]

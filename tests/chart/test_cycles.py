@@ -106,6 +106,28 @@ def test_a_whole_cycle_in_one_message_has_its_verdict_at_its_last_row():
     assert results.alert[-1] and not told(results)
 
 
+def test_a_message_whose_last_step_is_bad_is_still_judged_at_once():
+    line, cycles = press(), good(33)
+    cycles[30][-1] = cycles[32][-1, 1] = np.nan
+    cycles[32][:, 0] += 3
+    is_last = np.concatenate([np.arange(len(each)) == len(each) - 1 for each in cycles])
+    batch = replace(as_batch(cycles, cycle=["same"] * 33), numbers={LAST_STEP: 1.0 * is_last})
+    results = assert_alike_in_any_batches(line, batch)
+    assert line.overview().cycles == (3, 1) and results.alert[-1] and len(told(results)) == 1
+
+
+def test_rows_that_lack_a_value_have_no_verdict_but_add_to_their_cycle():
+    line, cycles = press(), good(34)
+    cycles[30][:25, 0] = cycles[32][:, 0] = np.nan
+    cycles[32][:, 1] += 3
+    batch = as_batch(cycles)
+    results = assert_alike_in_any_batches(line, batch)
+    lacking = np.isnan(batch.values[:, 0]).tolist()
+    assert [row["status"] == "invalid" for row in results.rows()] == lacking
+    assert line.overview().skipped["nan"] == sum(lacking)
+    assert [message[:24] for message in told(results)] == ["cycle C32: angle is high"]
+
+
 def test_pooled_products_share_their_scatter_and_a_new_one_is_judged_from_its_fourth_cycle():
     line, cycles = press(recipe=POOLED), good(50)
     products = [*"AB" * 15, *"C" * 14, *"AB" * 3]

@@ -19,7 +19,7 @@ from monitor.chart.groups.collector import Group, Piece
 from monitor.chart.groups.model import GroupVerdict, Judgement, depth_of
 from monitor.chart.output.batch_output import BatchOutput
 from monitor.chart.output.events import Contribution, Event, describe
-from monitor.chart.output.results import JudgedCycle
+from monitor.chart.output.results import JudgedCycle, Status
 from monitor.chart.settings import LineSettings
 from monitor.chart.state import Stored
 
@@ -78,8 +78,12 @@ class CycleChart(GroupChart):
         if verdict and self._model:
             draw = partial(drawing, self._model.fitted, piece.group, verdict, self._kept)
             output.results.cycles.append(JudgedCycle(bool(verdict.why), depth_of(verdict.excess), draw))
-            if verdict.why and piece.end != "complete":  # or its last row is the flag
-                output.results.events.append(self._flag(piece, verdict))
+            results = output.results
+            last_row_tells = (
+                piece.end == "complete" and results.status[piece.row - results.first_row] != Status.INVALID
+            )
+            if verdict.why and not last_row_tells:
+                results.events.append(self._flag(piece, verdict))
             self._end_another_fault(piece, verdict, output)
         super()._finish(piece, verdict, output)
 

@@ -89,7 +89,7 @@ class GroupChart:
         at = slice(None) if len(rows) == len(results) else rows.numbers - results.first_row
         names = np.array([piece.group.name for piece in pieces], object)
         results.group[at] = np.repeat(names, [piece.new for piece in pieces])
-        results.status[at] = Status.REFERENCE
+        results.status[at] = np.where(results.status[at] == Status.INVALID, Status.INVALID, Status.REFERENCE)
         while pieces:
             count = self._until_a_fit(pieces)
             new = sum(piece.new for piece in pieces[:count])
@@ -145,8 +145,12 @@ class GroupChart:
 
     def _write(self, pieces: Sequence[Piece], found: Judgement, rows: Rows, output: BatchOutput) -> None:
         assert self.active
-        results, flagged = output.results, found.excess > 1
+        results = output.results
         at = slice(None) if len(rows) == len(results) else rows.numbers - results.first_row
+        if not (good := results.status[at] != Status.INVALID).all():
+            found = found._replace(excess=found.excess[good], p_values=found.p_values[good])
+            rows, at = rows[good], rows.numbers[good] - results.first_row
+        flagged = found.excess > 1
         results.status[at], results.depth[at] = flagged, depth_of(found.excess)
         results.p_value[at], results.threshold[at] = found.p_values, THRESHOLD
         results.model[at] = self.active.record.number

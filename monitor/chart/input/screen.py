@@ -3,12 +3,12 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from monitor.arrays import Bools, Floats, Ints
-from monitor.chart.input.batch import Batch, Defect
+from monitor.chart.input.batch import LAST_STEP, Batch, Defect
 from monitor.chart.input.changeover import settling_after_changeover
 from monitor.chart.input.clock import Clock, Timing
 from monitor.chart.input.conditions import conditions_of
@@ -18,7 +18,7 @@ from monitor.chart.settings import LineSettings
 
 
 class Screened(NamedTuple):
-    rows: Rows  # the good ones
+    rows: Rows  # the good ones, and on a line of cycles the `partial_steps` too
     elapsed: Floats  # at each of them
     seconds: Floats  # of running time, for each of them
     recipes: np.typing.NDArray[np.str_] | None  # of each of them
@@ -26,6 +26,17 @@ class Screened(NamedTuple):
     invalid: Ints  # indices into the batch
     skipped: dict[str, int]
     stopped: Bools | None = None  # for every row, whether it is masked by more than the time of day
+    lost_ends: tuple[int, ...] = ()  # the rows that end a message's cycle, and are not good
+
+    def parts(self) -> Iterator[tuple["Screened", int | None]]:
+        """The good rows before each of `lost_ends`, with that, and then the rest."""
+        if not self.lost_ends:
+            yield self, None
+            return
+        cuts = [0, *self.rows.numbers.searchsorted(self.lost_ends).tolist(), len(self.rows)]
+        for (start, stop), end in zip(pairwise(cuts), [*self.lost_ends, None], strict=True):
+            by_row: list[Any] = [each if each is None else each[start:stop] for each in self[:4]]
+            yield self._replace(**dict(zip(self._fields, by_row, strict=False))), end
 
     def runs(self) -> Iterator[tuple[str | None, Rows, Floats, Floats]]:
         """Each stretch of good rows of one recipe."""
@@ -68,6 +79,12 @@ def running_rows(settings: LineSettings, batch: Batch) -> Bools | None:
     ).running
 
 
+def partial_steps(settings: LineSettings, batch: Batch) -> Bools:
+    """The rows that, if they lack too many values for a verdict of their own, still add to their cycle."""
+    has_a_value = (batch.defects == 0).any(axis=1)
+    return np.asarray(has_a_value & (batch.texts[settings.recipe.column] != "" if settings.recipe else True))
+
+
 def screen(settings: LineSettings, masks: Masks, batch: Batch, first_row: int, timing: Timing) -> Screened:
     """A masked row counts as masked whatever else is wrong with it: sensors are often off in downtime."""
     values = np.array(batch.values, np.float64, order="C")
@@ -96,6 +113,8 @@ def screen(settings: LineSettings, masks: Masks, batch: Batch, first_row: int, t
     for code, count in enumerate(np.bincount(defect[invalid]).tolist()):
         if count:
             skipped[Defect(code).name.lower()] = count
+    if settings.cycle:
+        good = good | (invalid & partial_steps(settings, batch))
     if recipes is not None:
         nameless = good & (recipes == "")
         skipped["no_recipe"] = int(nameless.sum())
@@ -110,4 +129,5 @@ def screen(settings: LineSettings, masks: Masks, batch: Batch, first_row: int, t
         invalid.nonzero()[0],
         skipped,
         stopped,
+        tuple(numbers[~good & (batch.numbers.get(LAST_STEP, 0) == 1)].tolist()),
     )
