@@ -3,6 +3,7 @@
 import csv
 import re
 import shlex
+import shutil
 from pathlib import Path
 
 import httpx
@@ -54,7 +55,9 @@ def test_the_tutorials_commands_do_what_it_says(tmp_path, monkeypatch, command, 
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("page", ["continuous.md", "lab-samples.md"])
+@pytest.mark.parametrize(
+    "page", ["continuous.md", "lab-samples.md", "short-runs.md", "cycles.md", "modes.md"]
+)
 def test_a_worked_example_prints_what_its_page_shows(page, tmp_path, monkeypatch, command):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("COLUMNS", "200")
@@ -62,9 +65,12 @@ def test_a_worked_example_prints_what_its_page_shows(page, tmp_path, monkeypatch
         (TUTORIAL.parent / page).read_text("utf-8").partition("\n## An example")[2].partition("\n## ")[0]
     )
     blocks = dict(re.findall(r"^```(\w+)\n(.*?)^```", example, re.DOTALL | re.MULTILINE))
-    _, verb, file = shlex.split(blocks["sh"])
-    Path(file).write_text(blocks["yaml"], encoding="utf-8")
-    done = command(verb, file)
+    _, verb, file, *options = shlex.split(blocks["sh"].splitlines()[-1])
+    if file.startswith("config/"):
+        shutil.copytree(TUTORIAL.parents[1] / "config", "config")
+    else:
+        Path(file).write_text(blocks["yaml"], encoding="utf-8")
+    done = command(verb, file, *options)
     assert done.returncode == 0, done.stderr
     for shown in blocks["text"].splitlines():
         assert words(shown) in words(done.stdout), done.stdout
