@@ -203,7 +203,7 @@ def test_a_bump_is_placed_though_the_gain_varies_by_far_more():
 
 def test_bumps_in_the_reference_do_not_hide_each_other_or_smaller_ones():
     line, cycles = press(cycle="cycle", region={"coverage": 0.99}), strokes(32)
-    for index, first, size in (4, 35, 10), (20, 55, 10), (31, 70, 5):
+    for index, first, size in (4, 35, 20), (20, 55, 20), (31, 70, 5):
         cycles[index][first : first + 10, 0] += size
     (warning,) = events(line.process(as_batch(cycles)), "warning")
     assert warning.detail["groups"] == ["C4", "C20"] and line.end_of_data().flagged_groups == ["C31"]

@@ -20,7 +20,7 @@ _GROSS = 8.0  # σ, measured by the nearest four fifths of the cycles
 _MOST_GROSS = 0.2  # of the cycles. More than that are how the process runs.
 _STRETCHES = 10
 _MOST_APART = 3  # cycles, beside half of those that the promise allows
-_APART_BY_CHANCE = 0.05  # of good references
+_APART_BY_CHANCE = 0.002  # of good references. More would cut off heavy tails, and break the promise.
 
 
 class Names:
