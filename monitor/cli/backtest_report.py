@@ -220,11 +220,11 @@ def _alert_row(alert: Alert, overview: Overview, zone: str) -> tuple[list[str], 
     lasted.append("then accepted" if alert.accepted else None)
     kind = [alert.kind.replace("_", " "), alert.recipe and called(alert.recipe)]
     why = [str(each) for each in alert.contributions[:_MOST_VARIABLES]]
-    # Only the message has a trend's rate and when the limit will be reached, or a group's name.
-    # Nor does anything else say that the machine is in none of its modes.
+    # Only the message has a trend's rate and when the limit will be reached, a group's name,
+    # the limit that a part has passed, or that the machine is in none of its modes.
     is_in_no_mode = (
         alert.kind == "out_of_control" and not alert.recipe and any(r.marks for r in overview.recipes)
     )
-    if alert.trend or is_in_no_mode or overview.flagged_groups is not None:
+    if alert.trend or is_in_no_mode or alert.kind == "out_of_spec" or overview.flagged_groups is not None:
         why = alert.message.split("; ") if overview.cycles else [alert.message]
     return tuple(list(filter(None, cell)) for cell in (raised, lasted, kind, why))

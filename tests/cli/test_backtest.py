@@ -119,3 +119,9 @@ def test_backtest_counts_rows_whose_condition_is_unknown(tmp_path, command):
         "new to the line: load in 2"
         in command("backtest", write_line(tmp_path, conditions="load"), data).stdout
     )
+
+
+def test_backtest_gives_a_bad_parts_value_and_limit(tmp_path, command):
+    variables = "{weight: , pressure: {spec: {high: 600}}}"
+    line = write_line(tmp_path, data=FAULTY, variables=variables, alerts="{out_of_spec: true}")
+    assert re.search(r"pressure is 6[\d.]+, above its limit of 600", command("backtest", line).stdout)
