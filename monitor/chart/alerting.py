@@ -13,7 +13,7 @@ import numpy as np
 
 from monitor.arrays import Bools, Floats
 from monitor.chart.alerts.episodes import REVIEW_ROWS, Episodes, OpenEpisode
-from monitor.chart.findings.accounts import Moment, made_up
+from monitor.chart.findings.accounts import AlertContext, made_up
 from monitor.chart.input.rows import Rows
 from monitor.chart.limits.sensitivity import Sensitivity
 from monitor.chart.model.history import ActiveModel
@@ -92,7 +92,7 @@ class Alerting:
         for name in SLOW:
             watch.states[name][:] = old.states[name]
         slow = slice(watch.statistics.columns[Creep].start, None)
-        watch.crossings.side[slow], watch.resolution.signal[:] = old.crossings.side[slow], 0
+        watch.crossings.side[slow], watch.resolution.new_step[:] = old.crossings.side[slow], 0
         self._take_stock()
 
     def follow(
@@ -102,7 +102,7 @@ class Alerting:
         flagged: Bools,
         start: int,
         elapsed: Floats,
-        moment: Callable[[int], Moment],
+        context: Callable[[int], AlertContext],
         output: BatchOutput,
     ) -> tuple[int, Action | None]:
         """Take rows from this index up to one at which something happens. Returns the next index."""
@@ -124,14 +124,14 @@ class Alerting:
         if not (changed or count == most):
             return stop, None
         ripe = [episode for episode, rows_left in zip(episodes, due, strict=True) if rows_left == count]
-        return stop, self._decide(moment(stop), ripe, output)
+        return stop, self._decide(context(stop), ripe, output)
 
-    def update(self, now: Moment, output: BatchOutput) -> None:
+    def update(self, now: AlertContext, output: BatchOutput) -> None:
         """Open and close alerts, so that they agree with the findings."""
         watch, earlier = self.watch, list(self.episodes.open)
 
         def stuck(sensor: int, share: float) -> Contribution:
-            if watch.stuck.signal[sensor] != STUCK:
+            if watch.stuck.fault[sensor] != STUCK:
                 return made_up(now, sensor, share, None, int(watch.stuck.straight[sensor]) + 1)
             return made_up(now, sensor, share, float(watch.stuck.last[sensor]), int(watch.stuck.run[sensor]))
 
@@ -139,9 +139,9 @@ class Alerting:
             return Contribution([*self._settings.conditions][sensor], "unreadable", share)
 
         note = "; what depends on this condition is judged only against its whole range"
-        output.changes.extend(self._missing.become(now.row, watch.conditions.signal != 0, missing, note))
+        output.changes.extend(self._missing.become(now.row, watch.conditions.is_missing != 0, missing, note))
         output.changes.extend(self.episodes.update(watch.findings(now, self._in_alert), now.row, now.elapsed))
-        output.changes.extend(self._stuck.become(now.row, watch.stuck.signal != 0, stuck))
+        output.changes.extend(self._stuck.become(now.row, watch.stuck.fault != 0, stuck))
         for episode in dict.fromkeys([*earlier, *self.episodes.open]):
             episode.acceptable &= episode in earlier or not self.unaccepted_rows
             self.judgements.measure(episode, now, watch.statistics, episode not in self.episodes.open)
@@ -171,7 +171,7 @@ class Alerting:
                     watch.crossings.side[at[kind]][named] = np.sign(watch.states[kind.name][0, named])
         self.take_up_verdicts()
 
-    def accept(self, change: Proposal, why: str, now: Moment, output: BatchOutput) -> None:
+    def accept(self, change: Proposal, why: str, now: AlertContext, output: BatchOutput) -> None:
         assert change.variables is not None
         output.changes.extend(self.episodes.end(change.ends, now.row, f"accepted: {why}", accepted=True))
         self._take_stock()
@@ -185,7 +185,7 @@ class Alerting:
         self.watch.pause()
         self._take_stock()
 
-    def _decide(self, now: Moment, ripe: list[OpenEpisode], output: BatchOutput) -> Action | None:
+    def _decide(self, now: AlertContext, ripe: list[OpenEpisode], output: BatchOutput) -> Action | None:
         model, baseline, _, _ = self.watch.statistics.normal
         self.update(now, output)
         advice = self._settings.dynamics.lags_advice
@@ -195,7 +195,7 @@ class Alerting:
         looks = self._over_rows % (4 * _HOME_ROWS) == _HOME_ROWS
         if looks and baseline.is_home(now.latest(_HOME_ROWS).values, model.window.values):
             return "return_to_baseline"
-        if self.watch.resolution.signal.any():
+        if self.watch.resolution.new_step.any():
             return "accept_gauge"
         for episode in ripe:
             if episode in self.episodes.open and episode.waiting_from < episode.rows:
@@ -206,7 +206,7 @@ class Alerting:
 
     def _take_stock(self) -> None:
         faults, statistics = self.episodes.of_kind("out_of_control"), self.watch.statistics
-        faulty: Bools = self.watch.stuck.signal != 0
+        faulty: Bools = self.watch.stuck.fault != 0
         faulty[[j for episode in faults for j in episode.signalled or episode.named[:1]]] = True
         drifting = [j for episode in self.episodes.of_kind("drift") for j in episode.signalled]
         self.watch.disregard(

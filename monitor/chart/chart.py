@@ -8,7 +8,7 @@ import numpy as np
 from monitor.arrays import Bools, Floats
 from monitor.chart.alerting import Action
 from monitor.chart.alerts.episodes import OpenEpisode
-from monitor.chart.findings.accounts import Moment
+from monitor.chart.findings.accounts import AlertContext
 from monitor.chart.input.rows import Rows
 from monitor.chart.learning import Learning
 from monitor.chart.model import dated_reference
@@ -19,7 +19,7 @@ from monitor.chart.output.batch_output import BatchOutput
 from monitor.chart.output.events import Alert
 from monitor.chart.output.overview import RecipeOverview
 from monitor.chart.output.results import Status
-from monitor.chart.parts import Parts
+from monitor.chart.parts import ChartParts
 from monitor.chart.settings import LineSettings
 from monitor.chart.state import Stored
 from monitor.chart.watch import Sensed
@@ -31,13 +31,13 @@ _MOST_SCORED = 16_384  # rows at once: those after a change of model are scored 
 class Chart:
     stops_at_each_change = False
 
-    def __init__(self, settings: LineSettings, recipe: str | None, parts: Parts | None = None) -> None:
-        self._settings, self.recipe, self._parts = settings, recipe, parts or Parts(settings, recipe)
+    def __init__(self, settings: LineSettings, recipe: str | None, parts: ChartParts | None = None) -> None:
+        self._settings, self.recipe, self._parts = settings, recipe, parts or ChartParts(settings, recipe)
         self.learning = Learning(self._parts)
 
     @classmethod
     def restore(cls, settings: LineSettings, stored: Stored) -> Self:
-        return cls(settings, stored.fields["recipe"], Parts.restore(settings, stored))
+        return cls(settings, stored.fields["recipe"], ChartParts.restore(settings, stored))
 
     def stored(self) -> Stored:
         return self._parts.stored()
@@ -102,28 +102,26 @@ class Chart:
         scored = parts.scoring.score(
             rows, active, models.preparation, alerting.watch.sensitivity, parts.recent
         )
-        rows, excused = scored.rows.rows, scored.excused
-        flagged = scored.rows.flagged_by_row & ~excused.shifted if excused else scored.rows.flagged_by_row
+        rows, exempt = scored.rows.rows, scored.exempt
+        flagged = scored.rows.flagged_by_row & ~exempt.shifted if exempt else scored.rows.flagged_by_row
 
-        def moment(stop: int) -> Moment:
-            now = parts.moment(rows[:stop], float(running[stop - 1]))
-            return now._replace(excused=excused.variables[stop - 1]) if excused else now
+        def context(stop: int) -> AlertContext:
+            now = parts.context(rows[:stop], float(running[stop - 1]))
+            return now._replace(exempt=exempt.variables[stop - 1]) if exempt else now
 
         start, action, n, made_up = 0, None, len(rows), None
         sensed = Sensed(
             output.results.exact(rows.numbers, rows.readings), scored.expected and scored.expected.missing
         )
         while start < n and not action and not (start and self.stops_at_each_change):
-            was_learning, drifting = parts.is_learning, excused and alerting.episodes.of_kind("drift")
-            was_made_up = None if was_learning else alerting.watch.stuck.signal != 0
+            was_learning, drifting = parts.is_learning, exempt and alerting.episodes.of_kind("drift")
+            was_made_up = None if was_learning else alerting.watch.stuck.fault != 0
             stop, action = alerting.follow(
-                scored.observed, sensed, flagged, start, running[:n], moment, output
+                scored.observed, sensed, flagged, start, running[:n], context, output
             )
             if was_learning:
                 learnt = rows if stop - start == n else rows[start:stop]
-                models.window.add(
-                    learnt[~excused.passing[start:stop]] if excused and not drifting else learnt
-                )
+                models.window.add(learnt[~exempt.passing[start:stop]] if exempt and not drifting else learnt)
                 if not parts.is_learning:
                     lead_up = max(LEAD_UP, alerting.watch.stuck.rows)
                     models.window.forget(
@@ -132,12 +130,12 @@ class Chart:
             elif was_made_up is not None and was_made_up.any():
                 made_up = np.zeros(rows.values.shape, bool) if made_up is None else made_up
                 made_up[start:stop] = was_made_up
-                made_up[stop - 1] &= alerting.watch.stuck.signal != 0
+                made_up[stop - 1] &= alerting.watch.stuck.fault != 0
             if alerting.watch.is_relation_due:
                 self.learning.relate()
             start = stop
         signs = alerting.watch.sensitivity.signs
-        taken = parts.scoring.take(scored, start, made_up, active, parts.restater, signs, output)
+        taken = parts.scoring.take(scored, start, made_up, active, parts.to_measured_units, signs, output)
         return taken, action, scored.expected.new[:start] if scored.expected else None
 
     def _act(self, action: Action, output: BatchOutput) -> None:
@@ -186,7 +184,7 @@ class Chart:
     def update_alerts(self, output: BatchOutput) -> None:
         """Between rows."""
         if self.active:
-            self._parts.alerting.update(self._parts.moment()._replace(row=output.counters.rows), output)
+            self._parts.alerting.update(self._parts.context()._replace(row=output.counters.rows), output)
 
     def verify_model(self, output: BatchOutput) -> None:
         if self.active:

@@ -16,7 +16,7 @@ from monitor.chart.normal.precedence import Proposal, Refusal, Situation, admitt
 from monitor.chart.normal.present import the_present
 from monitor.chart.output.batch_output import BatchOutput
 from monitor.chart.output.events import AlertKind
-from monitor.chart.parts import Parts
+from monitor.chart.parts import ChartParts
 from monitor.chart.settings import LineSettings
 
 BACK_AT_BASELINE = "the process is back at its baseline"
@@ -26,7 +26,7 @@ _ROLLED_BACK_ROWS = 1000  # after a rollback, within which even a drift that is 
 class Learning:
     """A method that a person calls raises `Refusal` before it has changed anything."""
 
-    def __init__(self, parts: Parts) -> None:
+    def __init__(self, parts: ChartParts) -> None:
         self._parts = parts
 
     def refit(self, elapsed: float | None, output: BatchOutput) -> None:
@@ -38,7 +38,7 @@ class Learning:
         elif window is not None and self._may_grow(output) and models.grow(window, parts.last_row, output):
             parts.scoring.adapted = self._active.model.adapted
             parts.recalibrate(since=models.progress.last_fitted)
-            parts.alerting.update(parts.moment(), output)
+            parts.alerting.update(parts.context(), output)
         else:
             models.refit(parts.last_row, elapsed, window, output)
             parts.recalibrate()
@@ -76,7 +76,7 @@ class Learning:
     def new_gauge(self, output: BatchOutput) -> None:
         parts, resolution = self._parts, self._parts.alerting.watch.resolution
         rows, episodes = parts.recent.rows(), parts.alerting.episodes
-        proposal = acceptance.new_gauge(resolution.signal, episodes, rows, parts.models)
+        proposal = acceptance.new_gauge(resolution.new_step, episodes, rows, parts.models)
         if not (proposal and self._accept(proposal, output)):
             resolution.clear()
 
@@ -96,7 +96,7 @@ class Learning:
         parts, alerting, judgements = self._parts, self._parts.alerting, self._parts.alerting.judgements
         for episode in alerting.episodes.of_kind(kind):
             if episode.row == start_row:
-                judgements.measure(episode, parts.moment(), alerting.watch.statistics, True)
+                judgements.measure(episode, parts.context(), alerting.watch.statistics, True)
         if (excursion := judgements.find(kind, start_row)) is None:
             return False
         excursion.verdict = verdict
@@ -176,7 +176,7 @@ class Learning:
         parts.recalibrate()
         alerting.watch.statistics.relate(window.values)
         why = acceptance.describe(proposal, names, baseline)
-        alerting.accept(proposal, why, parts.moment(), output)
+        alerting.accept(proposal, why, parts.context(), output)
         detail = {
             "recipe": parts.recipe,
             "variables": [names[j] for j in np.flatnonzero(proposal.variables)],

@@ -4,24 +4,24 @@ from dataclasses import replace
 from typing import Self
 
 from monitor.chart.alerting import Alerting
-from monitor.chart.findings.accounts import Moment
+from monitor.chart.findings.accounts import AlertContext
 from monitor.chart.findings.contributions import LOOK_BACK
-from monitor.chart.findings.restating import Restater
+from monitor.chart.findings.restating import MeasuredUnits
 from monitor.chart.findings.trend import TREND_ROWS
 from monitor.chart.input.rows import Latest, Rows
 from monitor.chart.model.history import ModelHistory
-from monitor.chart.normal.acceptance import DRIFT_ROWS
+from monitor.chart.normal.acceptance import DRIFT_LEVEL_ROWS
 from monitor.chart.normal.judgements import Judgements
-from monitor.chart.scoring import Scoring
+from monitor.chart.scoring import RowScorer
 from monitor.chart.settings import MOST_LAGS, LineSettings
 from monitor.chart.state import Stored
 
 
-class Parts:
+class ChartParts:
     def __init__(self, settings: LineSettings, recipe: str | None) -> None:
         settings = settings.of_recipe(recipe)
         self.settings, self.recipe, variables = settings, recipe, len(settings.variables)
-        self.models, self.scoring = ModelHistory(settings, recipe), Scoring(variables)
+        self.models, self.scoring = ModelHistory(settings, recipe), RowScorer(variables)
         self.alerting = Alerting(settings, recipe, Judgements(variables))
         self.last_row = -1
         self.running = 0.0  # seconds for which this recipe has given good rows
@@ -62,7 +62,7 @@ class Parts:
         """With a new baseline, for which no earlier `normal` verdict holds."""
         self.alerting.judgements.lapse(range(len(self.settings.variables)))
         self.alerting = Alerting(self.settings, self.recipe, self.alerting.judgements)
-        self.scoring = Scoring(len(self.settings.variables))
+        self.scoring = RowScorer(len(self.settings.variables))
         if active := self.models.active:
             self.alerting.relearn(active)
             self.scoring.adapted, recent = active.model.adapted, self.recent.rows()
@@ -76,15 +76,15 @@ class Parts:
     @property
     def is_learning(self) -> bool:
         """Not during a fault, nor while a condition that matters is missing."""
-        relation, missing = self.models.preparation.relation, self.alerting.watch.conditions.signal
+        relation, missing = self.models.preparation.relation, self.alerting.watch.conditions.is_missing
         return self.alerting.learning and not (relation and relation.depends[missing != 0].any())
 
     @property
-    def restater(self) -> Restater:
+    def to_measured_units(self) -> MeasuredUnits:
         relation, active = self.models.preparation.relation, self.models.active
-        return Restater(self.settings, relation, active.model.scale if relation and active else None)
+        return MeasuredUnits(self.settings, relation, active.model.scale if relation and active else None)
 
-    def moment(self, coming: Rows | None = None, running: float | None = None) -> Moment:
+    def context(self, coming: Rows | None = None, running: float | None = None) -> AlertContext:
         """At the last row, or at the last of those that are `coming` after the recent ones."""
 
         def latest(count: int) -> Rows:
@@ -93,10 +93,12 @@ class Parts:
 
         row = self.last_row if coming is None else int(coming.numbers[-1])
         running, active = self.running if running is None else running, self.models.active
-        return Moment(row, running, latest, self.restater, None, active and active.origin.window)
+        return AlertContext(
+            row, running, latest, self.to_measured_units, None, active and active.origin.window
+        )
 
     def keep(self, rows: Rows) -> None:
         """These are the recent rows."""
         wears = any(each.max_drift for each in self.settings.per_variable.values())
-        capacity = max(self.models.progress.size, DRIFT_ROWS, LOOK_BACK + MOST_LAGS, TREND_ROWS * wears)
+        capacity = max(self.models.progress.size, DRIFT_LEVEL_ROWS, LOOK_BACK + MOST_LAGS, TREND_ROWS * wears)
         self.recent, self.scoring.tail = Latest(rows, capacity), None

@@ -6,9 +6,9 @@ import numpy as np
 
 from monitor.arrays import Bools, Floats
 from monitor.chart.findings.contributions import flags_among
-from monitor.chart.findings.restating import Restater
+from monitor.chart.findings.restating import MeasuredUnits
 from monitor.chart.input.rows import Latest, Rows
-from monitor.chart.limits.sensitivity import Excused, Sensitivity
+from monitor.chart.limits.sensitivity import Exempt, Sensitivity
 from monitor.chart.model.history import ActiveModel
 from monitor.chart.model.preparation import Preparation
 from monitor.chart.model.scored_rows import ScoredRows
@@ -21,16 +21,16 @@ from monitor.chart.verdicts import write_expected, write_verdicts
 _SAFE_FOR_A_ROW = 3.0  # σ past the baseline, on the way back from a harmless shift that refits have followed
 
 
-class Scored(NamedTuple):
+class PendingRows(NamedTuple):
     """Rows that are not taken yet. What an earlier one leads to may have the later ones scored again."""
 
     rows: ScoredRows
     expected: Expectation | None
-    excused: Excused | None
+    exempt: Exempt | None
     observed: Observed
 
 
-class Scoring:
+class RowScorer:
     def __init__(self, variables: int) -> None:
         self.adapted: Floats = np.zeros((2, variables))
         self.levels: Floats = np.full((2, variables), np.nan)
@@ -49,7 +49,7 @@ class Scoring:
         preparation: Preparation,
         sensitivity: Sensitivity,
         recent: Latest,
-    ) -> Scored:
+    ) -> PendingRows:
         """As far as the row at which the relation is next due to learn."""
         _, model, baseline, _ = active
         rows, expected = preparation.of_stream(rows, model, recent.last_values, recent.rows)
@@ -57,7 +57,7 @@ class Scoring:
             rows = rows[:due]
         if model.lags and self.tail is None:
             self.tail = recent.rows()[-model.lags :]
-        surprise, excused = ScoredRows.of(model, rows, self.tail, self.adapted), None
+        surprise, exempt = ScoredRows.of(model, rows, self.tail, self.adapted), None
         scored = surprise.bounded() if model.adaptation else surprise
         if sensitivity.is_one_sided:
 
@@ -66,19 +66,19 @@ class Scoring:
 
             is_same, scored = scored is surprise, scored.one_sided(sensitivity.signs, is_safe)
             surprise = scored if is_same else surprise.one_sided(sensitivity.signs, is_safe)
-        if sensitivity.excuses_any:
-            excused = sensitivity.excused(rows.values, self.levels, model, baseline)
+        if sensitivity.exempts_any:
+            exempt = sensitivity.exempt(rows.values, self.levels, model, baseline)
         # Where a variable is has its own statistics. Those of whole rows get what the forecast missed.
-        by_row = surprise.by_row(excused.variables if excused else None)
-        return Scored(scored, expected, excused, Observed(rows.judged, *by_row))
+        by_row = surprise.by_row(exempt.variables if exempt else None)
+        return PendingRows(scored, expected, exempt, Observed(rows.judged, *by_row))
 
     def take(
         self,
-        scored: Scored,
+        scored: PendingRows,
         count: int,
         made_up: Bools | None,
         active: ActiveModel,
-        restate: Restater,
+        to_measured_units: MeasuredUnits,
         signs: Floats,
         output: BatchOutput,
     ) -> Rows:
@@ -88,14 +88,16 @@ class Scoring:
             taken = taken.first(count, self.adapted)
         by_range = scored.expected.by_range[:count] if scored.expected else None
         unjudged = _unjudged(taken, None if made_up is None else made_up[:count], by_range)
-        write_verdicts(taken, unjudged, active.record, lambda: flags_among(taken, restate, signs), output)
-        if restate.relation and scored.expected:
-            band = restate.relation.band(model.usual, scored.expected)[:count]
-            band = within_scale(band, restate.scale, taken.rows.readings)
+        write_verdicts(
+            taken, unjudged, active.record, lambda: flags_among(taken, to_measured_units, signs), output
+        )
+        if to_measured_units.relation and scored.expected:
+            band = to_measured_units.relation.band(model.usual, scored.expected)[:count]
+            band = within_scale(band, to_measured_units.scale, taken.rows.readings)
             write_expected(taken.rows, band, scored.expected.unfamiliar, output.results)
         self.adapted = taken.adapted
-        if scored.excused:
-            self.levels = scored.excused.levels[count - 1].copy()
+        if scored.exempt:
+            self.levels = scored.exempt.levels[count - 1].copy()
         if self.tail is not None:
             self.tail = Rows.join([self.tail, taken.rows[-model.lags :]])[-model.lags :]
         return taken.rows

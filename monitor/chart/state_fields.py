@@ -9,7 +9,7 @@ from types import GenericAlias, NoneType, UnionType
 from typing import Any, Literal, Union, get_args, get_origin, get_type_hints
 
 from monitor.chart.alerts.episodes import OpenEpisode
-from monitor.chart.alerts.silence import Memory
+from monitor.chart.alerts.silence import SilenceState
 from monitor.chart.groups.alerts import Run
 from monitor.chart.model.model import ModelRecord, Reason
 from monitor.chart.model.preparation import NewConditions
@@ -78,7 +78,7 @@ _LINE = {
     },
     "place": {"recipe": str | None, "masked": bool, "refused": str | None},
     "masks": dict[str, float],
-    "silence": Memory,
+    "silence": SilenceState,
     "unreadable": _SENSOR_GROUPS,
     "out_of_spec": dict[str, dict[str, int]],
     "run_rules": [{"recipe": str | None, "label": str, "points": int, "has_limits": bool, "owed": int}],

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from monitor.arrays import Bools, Floats
-from monitor.chart.findings.accounts import Moment
+from monitor.chart.findings.accounts import AlertContext
 from monitor.chart.findings.finder import Finder
 from monitor.chart.findings.finding import Finding
 from monitor.chart.limits.calibrator import Calibrator
@@ -108,7 +108,7 @@ class Watch:
         level = baseline.centre + self.states[Creep.name][0] * self._sigma
         return tuple(map(tuple, (level.tolist(), *baseline.chosen.tolist())))
 
-    def findings(self, now: Moment, in_alert: bool) -> list[Finding]:
+    def findings(self, now: AlertContext, in_alert: bool) -> list[Finding]:
         if not self.crossings.side.any():
             return []
         finder = Finder(self.statistics, self.crossings, self.calibrator.limits, now)
@@ -141,11 +141,11 @@ class Watch:
         self.stuck.clear()
         self.resolution.clear()
         self.conditions.state[:] = 0
-        self.statistics.restart(np.zeros(len(self.stuck.signal), bool))
+        self.statistics.restart(np.zeros(len(self.stuck.fault), bool))
 
     def _follow(self, rows: Observed, sensed: Sensed) -> int:
-        if np.count_nonzero(self.stuck.signal):  # one value over and over would pass for much evidence
-            scores = np.where(self.stuck.signal, self.statistics.normal.model.limits.centre, rows.scores)
+        if np.count_nonzero(self.stuck.fault):  # one value over and over would pass for much evidence
+            scores = np.where(self.stuck.fault, self.statistics.normal.model.limits.centre, rows.scores)
             rows = rows._replace(scores=scores, evidence=np.minimum(rows.evidence, -1.0))
         table, calibrator = self.statistics.follow(rows, self.faulty), self.calibrator
         crossed = self.crossings.follow(table, calibrator.limits, calibrator.hold)

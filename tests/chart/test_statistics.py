@@ -7,7 +7,7 @@ import pytest
 
 from benchmarks.lines import run
 from monitor.chart.input.rows import Rows
-from monitor.chart.limits.memory import Memory
+from monitor.chart.limits.memory import PeakMemory
 from monitor.chart.limits.sensitivity import Sensitivity
 from monitor.chart.model.scored_rows import ScoredRows
 from monitor.chart.settings import LineSettings
@@ -88,7 +88,7 @@ def test_statistic_is_alike_in_any_batches_and_through_restarts(kind):
 
 @pytest.mark.parametrize(("blocks", "rank"), [(1, 1), (19, 1), (20, 2), (200, 5)])
 def test_usual_peak_is_the_one_that_one_block_in_twenty_exceeds(blocks, rank):
-    peaks, memory = np.random.default_rng(0).exponential(size=(blocks, 2, 3)), Memory(np.empty((0, 2, 3)))
+    peaks, memory = np.random.default_rng(0).exponential(size=(blocks, 2, 3)), PeakMemory(np.empty((0, 2, 3)))
     for peak in peaks:
         memory = memory.with_block(peak)
     assert memory.usual == pytest.approx(np.sort(peaks[-80:], axis=0)[-rank])
@@ -96,9 +96,9 @@ def test_usual_peak_is_the_one_that_one_block_in_twenty_exceeds(blocks, rank):
 
 def test_usual_peak_is_the_same_rank_whether_it_is_kept_up_or_found_afresh():
     peaks = np.abs(np.random.default_rng(0).standard_normal((200, 2, 6))).round(1)  # with ties
-    memory = Memory(peaks[:1])
+    memory = PeakMemory(peaks[:1])
     for count in range(2, len(peaks)):
         memory = memory.with_block(peaks[count - 1])
         kept = np.float32(peaks[:count][-80:])
         assert np.array_equal(memory.usual, np.sort(kept, axis=0)[-1 - len(kept) // 20])
-        assert np.array_equal(memory.usual, Memory(memory.peaks).usual)
+        assert np.array_equal(memory.usual, PeakMemory(memory.peaks).usual)

@@ -19,7 +19,7 @@ _START_UP = 300.0  # seconds that a line has for its first row as work resumes, 
 
 
 @dataclass
-class Memory:
+class SilenceState:
     """Plain JSON."""
 
     raised_at: int = -1  # the row that the last live alert waited for
@@ -31,7 +31,7 @@ class Silence:
         after = settings.alerts.no_data_after
         self.limit = (after.seconds or np.inf) if after else None
         self.hours, self._zone = WorkingHours.of(settings), ZoneInfo(settings.timezone)
-        self.memory = Memory(**(memory or {}))
+        self.memory = SilenceState(**(memory or {}))
         share = 1 / len(settings.variables)
         self._sensors = tuple(Contribution(name, "silent", share) for name in settings.variables)
 

@@ -12,7 +12,7 @@ from monitor.chart.findings import trend
 from monitor.chart.findings.contributions import Suspects, behind_alert, direction_of, middle, stands_out
 from monitor.chart.findings.figures import MOST_HEALTHY, Comparison, Figure, out_by
 from monitor.chart.findings.finding import Account
-from monitor.chart.findings.restating import Restater
+from monitor.chart.findings.restating import MeasuredUnits
 from monitor.chart.input.rows import Rows
 from monitor.chart.output.events import Contribution, Given
 from monitor.chart.statistics import Statistics
@@ -28,28 +28,32 @@ _OUT, _PLAINLY_OUT = 0.01, 0.25
 _READING = Figure("reading", MEDIAN_ROWS)
 
 
-class Moment(NamedTuple):
+class AlertContext(NamedTuple):
     """The last row that was taken, and what it takes to explain an alert there."""
 
     row: int
     elapsed: float
     latest: Callable[[int], Rows]  # so many rows up to and with it
-    restate: Restater
-    excused: Bools | None  # the variables whose level is harmless
+    to_measured_units: MeasuredUnits
+    exempt: Bools | None  # the variables whose level is harmless
     origin: Rows | None = None  # the window of the baseline's model
 
 
 class Accounts:
     """At one moment. `j` is a variable's number, and `side` is 1, -1, or 0 for more scatter."""
 
-    def __init__(self, statistics: Statistics, now: Moment) -> None:
-        self._now, self._names, self._weights = now, now.restate.settings.variables, statistics.series.weights
+    def __init__(self, statistics: Statistics, now: AlertContext) -> None:
+        self._now, self._names, self._weights = (
+            now,
+            now.to_measured_units.settings.variables,
+            statistics.series.weights,
+        )
         self._model, self._baseline, self._home, _ = statistics.normal
         self.values = now.latest(Level.rows).values
         self.level = middle(self.values[-MEDIAN_ROWS:])
 
     def suspects(self) -> Suspects:
-        return behind_alert(self._names, self._model, self._now.latest, self._now.excused)
+        return behind_alert(self._names, self._model, self._now.latest, self._now.exempt)
 
     def of_whole_rows(self, suspects: Suspects) -> Account:
         def quoted(told: Contribution) -> Contribution:
@@ -95,7 +99,7 @@ class Accounts:
 
     def of_wear(self, j: int, side: float) -> Account:
         name, rows, target = self._names[j], self._now.latest(trend.TREND_ROWS), float(self._home[j])
-        settings = self._now.restate.settings.per_variable[name]
+        settings = self._now.to_measured_units.settings.per_variable[name]
         found = trend.trend_of(name, settings, target, rows, rows.judged[:, j])
         reach = settings.max_drift or 0
 
@@ -108,7 +112,7 @@ class Accounts:
                 if quote := comparison.quote(figure, self._told(j, side)):
                     told = replace(quote[0], given="target", usual_median=target)
                     told = replace(told, usual_low=target - reach, usual_high=target + reach)
-                    yield self._now.restate((told,), quote[1])[0]
+                    yield self._now.to_measured_units((told,), quote[1])[0]
 
         told = next((each for each in quotes() if out_by(each) > 0), None) or self._bare(self._told(j, side))
         return self._account(told)._replace(trend=found, outlook=trend.in_words(found, settings))
@@ -124,7 +128,7 @@ class Accounts:
 
         def quote(figure: Figure, among: Comparison = comparison) -> Contribution:
             found = among.quote(figure, told)
-            return self._now.restate(found[:1], found[1])[0] if found else self._bare(told)
+            return self._now.to_measured_units(found[:1], found[1])[0] if found else self._bare(told)
 
         if comparison.is_pass_fail:
             if told.direction == "wider":  # its share has come nearer to a half
@@ -162,22 +166,25 @@ class Accounts:
 
     def _bare(self, told: Contribution) -> Contribution:
         bare = Contribution(told.variable, told.direction, told.share, given=told.given)
-        return self._now.restate((bare,), self._latest)[0]
+        return self._now.to_measured_units((bare,), self._latest)[0]
 
     def _account(self, *why: Contribution) -> Account:
         return Account([self._names.index(each.variable) for each in why], why)
 
 
-def made_up(now: Moment, j: int, share: float, value: float | None, run: int) -> Contribution:
+def made_up(now: AlertContext, j: int, share: float, value: float | None, run: int) -> Contribution:
     """A sensor that has held this value for `run` rows, or with None a straight line. No range applies."""
     rows = now.latest(2 * run)
     numbers = rows.numbers[~np.isnan(rows.readings[:, j]) & (rows.numbers >= 0)][-run:].tolist()
     told = Contribution(
-        now.restate.settings.variables[j], "interpolated" if value is None else "stuck", share, value
+        now.to_measured_units.settings.variables[j],
+        "interpolated" if value is None else "stuck",
+        share,
+        value,
     )
     if numbers:
         told = replace(told, rows=len(numbers), first_row=numbers[0], last_row=numbers[-1])
-    return now.restate((told,), rows)[0]
+    return now.to_measured_units((told,), rows)[0]
 
 
 def _preferred_figures(own: Figure) -> list[tuple[Figure, float]]:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from monitor.arrays import Bools, Floats, Ints
-from monitor.chart.findings.restating import Restater
+from monitor.chart.findings.restating import MeasuredUnits
 from monitor.chart.input.rows import Rows
 from monitor.chart.model.model import Model
 from monitor.chart.model.scored_rows import ScoredRows
@@ -34,9 +34,9 @@ def flags_of(
     )
 
 
-def flags_among(scored: ScoredRows, restate: Restater, signs: Floats) -> Flags:
+def flags_among(scored: ScoredRows, to_measured_units: MeasuredUnits, signs: Floats) -> Flags:
     """`signs` has the only side on which each variable can be to blame, or 0."""
-    names, model, flagged = restate.settings.variables, scored.model, scored.flagged
+    names, model, flagged = to_measured_units.settings.variables, scored.model, scored.flagged
     rows = (scored.rows if scored.known is None else scored.rows[scored.known])[flagged]
     unjudged = np.zeros(rows.values.shape, bool) if scored.unjudged is None else scored.unjudged[flagged]
 
@@ -44,8 +44,9 @@ def flags_among(scored: ScoredRows, restate: Restater, signs: Floats) -> Flags:
         at = rows.numbers.searchsorted(numbers)
         explained = _behind_flags(names, model, rows.values[at], points, unjudged[at], signs)
         for index, why in zip(at.tolist(), explained, strict=True):
-            yield restate(
-                why, rows[index : index + 1] if restate.relation or rows.frames is not None else rows
+            yield to_measured_units(
+                why,
+                rows[index : index + 1] if to_measured_units.relation or rows.frames is not None else rows,
             )
 
     return Flags(names, explain, rows.numbers, rows.readings, scored.points[flagged])
@@ -71,7 +72,7 @@ class Suspects(NamedTuple):
 
 
 def behind_alert(
-    names: tuple[str, ...], model: Model, latest: Callable[[int], Rows], excused: Bools | None
+    names: tuple[str, ...], model: Model, latest: Callable[[int], Rows], exempt: Bools | None
 ) -> Suspects:
     """Finds the last rows in which one variable is least likely unchanged, and ranks all on those rows.
 
@@ -81,8 +82,8 @@ def behind_alert(
     if not len(points):  # a gap has come between the signal and now
         known, points = np.ones(len(recent), bool), np.zeros(recent.values.shape)
     silent = model.unjudged(recent, known)
-    if excused is not None and not excused.all():
-        silent = np.broadcast_to(excused, points.shape) | (False if silent is None else silent)
+    if exempt is not None and not exempt.all():
+        silent = np.broadcast_to(exempt, points.shape) | (False if silent is None else silent)
     if silent is not None:
         points = model.partial.completed(points, silent)
     points, values = points[::-1], recent.values[known][::-1]

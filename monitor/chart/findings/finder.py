@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from monitor.arrays import Bools, Floats
-from monitor.chart.findings.accounts import Accounts, Moment
+from monitor.chart.findings.accounts import Accounts, AlertContext
 from monitor.chart.findings.contributions import middle
 from monitor.chart.findings.finding import Account, Finding
 from monitor.chart.limits.crossings import Crossings
@@ -31,8 +31,14 @@ class Finder:
     """For one moment."""
 
     @np.errstate(over="ignore", invalid="ignore")
-    def __init__(self, statistics: Statistics, crossings: Crossings, limits: Floats, now: Moment) -> None:
-        self._statistics, self._crossings, self._settings = statistics, crossings, now.restate.settings
+    def __init__(
+        self, statistics: Statistics, crossings: Crossings, limits: Floats, now: AlertContext
+    ) -> None:
+        self._statistics, self._crossings, self._settings = (
+            statistics,
+            crossings,
+            now.to_measured_units.settings,
+        )
         self._limits = np.where(crossings.side > 0, limits[1], limits[0])
         self._accounts = accounts = Accounts(statistics, now)
         model, baseline, home, wears = statistics.normal

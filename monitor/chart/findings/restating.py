@@ -14,7 +14,7 @@ from monitor.chart.transforms.relation import Relation, within_scale
 _MOST_NAMED = 2  # conditions
 
 
-class Restater(NamedTuple):
+class MeasuredUnits(NamedTuple):
     settings: LineSettings
     relation: Relation | None
     scale: Floats | None = None  # what the readings cannot pass

@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from monitor.arrays import Bools, Floats
-from monitor.chart.limits.memory import BLOCK_ROWS, Memory
+from monitor.chart.limits.memory import BLOCK_ROWS, PeakMemory
 from monitor.chart.limits.sensitivity import DOWN, JITTER, SLOW_DOWN, SLOW_UP, UP, Sensitivity
 from monitor.chart.model.limits import STEADY_PEAK_EVERY
 from monitor.chart.state import Stored
@@ -60,19 +60,21 @@ class Calibrator:
     def __init__(self, statistics: Statistics) -> None:
         self._statistics, self._stepped = statistics, list[int]()
         self._learnt = statistics.columns[Creep].start  # a memory of the slow ones would follow the drift
-        self._memory = Memory(np.empty((0, 2, self._learnt)))
+        self._memory = PeakMemory(np.empty((0, 2, self._learnt)))
         self._wander = np.zeros(len(statistics.series.unit))  # the σ of each variable's long means
         self.limits, self.hold = np.full((2, statistics.width), np.inf), np.ones(statistics.width)
         for kind, hold in _HOLD.items():
             self.hold[statistics.columns[kind]] = hold
         self._floor, self._terms = self.limits.copy(), np.zeros((3, self._learnt))
-        self._unexcused: Floats | None = None  # the floors without the `normal` verdicts, if there are any
+        self._floor_without_verdicts: Floats | None = (
+            None  # the floors without the `normal` verdicts, if there are any
+        )
 
     def arrays(self) -> dict[str, Floats]:
         return {"memory": self._memory.peaks, "wander": self._wander}
 
     def load(self, stored: Stored) -> None:
-        self._memory = Memory(stored.array("memory", (None, 2, self._learnt)))
+        self._memory = PeakMemory(stored.array("memory", (None, 2, self._learnt)))
         self._wander = stored.array("wander", self._wander.shape)
 
     def learn(self, parts: list[Floats]) -> None:
@@ -80,7 +82,7 @@ class Calibrator:
         table, statistics = np.concatenate([part[:, : self._learnt] for part in parts]), self._statistics
         starts = np.linspace(0, len(table), max(len(table) // BLOCK_ROWS, 1), endpoint=False, dtype=int)
         sides = -np.fmin.reduceat(table, starts), np.fmax.reduceat(table, starts)
-        self._memory = Memory(np.fmax(np.stack(sides, axis=1), 0))
+        self._memory = PeakMemory(np.fmax(np.stack(sides, axis=1), 0))
         medians = statistics.series.medians(statistics.normal.model.window.values)
         wander = stretch_means(medians, min(LongLevel.rows, len(medians) // 4 + 1)).std(axis=0)
         window = statistics.normal.model.window
@@ -99,11 +101,11 @@ class Calibrator:
         np.minimum(learnt, self._memory.usual, out=learnt, where=columns[: self._learnt])
 
     def end_block(self, peak: Floats) -> None:
-        """A move that only a verdict has excused raises no limit, or each would excuse a larger one."""
+        """A move that only a verdict exempts raises no limit, or each would exempt a larger one."""
         peak = peak[:, : self._learnt]
-        if self._unexcused is not None:
-            is_excused = peak > np.maximum(self._unexcused, self._learnt_limits())
-            peak = np.where(is_excused, self._memory.usual, peak)
+        if self._floor_without_verdicts is not None:
+            is_exempt = peak > np.maximum(self._floor_without_verdicts, self._learnt_limits())
+            peak = np.where(is_exempt, self._memory.usual, peak)
         self._remember(self._memory.with_block(peak))
 
     def accept(self, peak: Floats) -> None:
@@ -131,15 +133,15 @@ class Calibrator:
             if issubclass(kind, Level):
                 self._terms[0, columns] += _MANY * math.log(max(len(wander) / _FEW, 1))
         self._terms *= _SCALE[sensitivity.alerts.sensitivity] * sensitivity.widening(statistics.normal.model)
-        self.limits[:], self._unexcused = self._floor, None
+        self.limits[:], self._floor_without_verdicts = self._floor, None
         if sensitivity.normal.any():
             floors = self._floors(replace(sensitivity, harmless=np.zeros_like(sensitivity.harmless)))
             parts = [
                 floor[..., statistics.variable[statistics.columns[kind]]] for kind, floor in floors.items()
             ]
-            self._unexcused = np.hstack([np.broadcast_to(each, (2, each.shape[-1])) for each in parts])[
-                :, : self._learnt
-            ]
+            self._floor_without_verdicts = np.hstack(
+                [np.broadcast_to(each, (2, each.shape[-1])) for each in parts]
+            )[:, : self._learnt]
         self._remember(self._memory)
 
     def _floors(self, sensitivity: Sensitivity) -> dict[type[Statistic], Floats]:
@@ -181,7 +183,7 @@ class Calibrator:
         margin, short, offset = self._terms
         return np.asarray((margin + short / max(len(self._memory.peaks), 1)) * self._memory.usual + offset)
 
-    def _remember(self, memory: Memory) -> None:
+    def _remember(self, memory: PeakMemory) -> None:
         self._memory, level = memory, self._statistics.columns[Level]
         np.maximum(self._floor[:, : self._learnt], self._learnt_limits(), out=self.limits[:, : self._learnt])
         if stepped := self._stepped:

@@ -10,10 +10,10 @@ _BLOCKS = 80  # 20,000 rows: two weeks of minutes, or two years of hours
 _ONE_IN = 20  # blocks has a peak above the usual one. Those are upsets, and must not set limits.
 
 
-class Memory:
+class PeakMemory:
     """The peak of each block of rows. A rank of those needs no distribution, like the region's cut-off."""
 
-    def __init__(self, peaks: Floats, earlier: "Memory | None" = None) -> None:
+    def __init__(self, peaks: Floats, earlier: "PeakMemory | None" = None) -> None:
         """(blocks, 2, columns). It is never changed in place, because it may be part of a stored state.
 
         `earlier` is the memory before the last block.
@@ -27,14 +27,14 @@ class Memory:
         if len(peaks):
             _rank(peaks.reshape(len(peaks), -1), self.usual.reshape(-1), stale.reshape(-1))
 
-    def with_block(self, peak: Floats) -> "Memory":
-        return Memory(np.concatenate([self.peaks, peak[None]], dtype=np.float32), self)
+    def with_block(self, peak: Floats) -> "PeakMemory":
+        return PeakMemory(np.concatenate([self.peaks, peak[None]], dtype=np.float32), self)
 
-    def including(self, peak: Floats) -> "Memory":
+    def including(self, peak: Floats) -> "PeakMemory":
         """With these peaks usual at once."""
         peaks, count = self.peaks.copy(), len(self.peaks) // _ONE_IN + 2
         peaks[-count:] = np.maximum(peaks[-count:], peak)
-        return Memory(peaks)
+        return PeakMemory(peaks)
 
 
 @kernel(nogil=False)

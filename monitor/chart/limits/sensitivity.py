@@ -21,7 +21,7 @@ _FEW_ROWS = 30  # with which the limits are doubled. Undoubled, nearly half of s
 _SUDDEN = 2.0  # σ; a row this far out counts before the level has caught up
 
 
-class Excused(NamedTuple):
+class Exempt(NamedTuple):
     """For some rows."""
 
     variables: Bools  # (n, p) whose level is harmless or is wear, so that they have no say about whole rows
@@ -73,7 +73,7 @@ class Sensitivity:
         return bool(self.signs.any())
 
     @cached_property
-    def excuses_any(self) -> bool:
+    def exempts_any(self) -> bool:
         return bool(self.harmless[: UP + 1].any() or np.isfinite(self.max_drift).any())
 
     def on_the_safe_side(self, values: Floats, model: Model, baseline: Baseline, sigmas: float) -> Bools:
@@ -84,7 +84,7 @@ class Sensitivity:
             edge = np.where(followed, baseline.usual[1] + signs * sigmas * sigma, model.usual[1])
             return np.asarray(signs * (values - edge) < 0)
 
-    def excused(self, values: Floats, levels: Floats, model: Model, baseline: Baseline) -> Excused:
+    def exempt(self, values: Floats, levels: Floats, model: Model, baseline: Baseline) -> Exempt:
         """`levels` is (2, p), from the row before these. It is NaN where they have not been followed."""
         sigma, (down, up) = _sigma(model, baseline), self.harmless[: UP + 1]
         reach = _CLIP * sigma + np.nan_to_num(self.harmless[: UP + 1], posinf=0).max(axis=0)
@@ -101,11 +101,11 @@ class Sensitivity:
         if self.is_one_sided:
             variables |= self.on_the_safe_side(level, model, baseline, 0.75)
         variables |= np.isfinite(self.max_drift)
-        return Excused(variables, passing.any(axis=1), (variables & far).any(axis=1), trace[1:])
+        return Exempt(variables, passing.any(axis=1), (variables & far).any(axis=1), trace[1:])
 
 
 def _sigma(model: Model, baseline: Baseline) -> Floats:
-    """The model's may include the very shifts that are excused."""
+    """The model's may include the very shifts that are exempt."""
     return np.asarray(np.minimum(np.maximum(model.sigma, baseline.step), baseline.spread))
 
 

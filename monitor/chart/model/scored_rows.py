@@ -77,17 +77,17 @@ class ScoredRows(NamedTuple):
         unjudged = None if self.unjudged is None else self.unjudged[:n]
         return type(self)(self.model, self.rows[:count], known, *columns, unjudged, adapted)
 
-    def by_row(self, excused: Bools | None = None) -> tuple[Floats, Floats, Bools]:
+    def by_row(self, exempt: Bools | None = None) -> tuple[Floats, Floats, Bools]:
         """Each row's capped scores and evidence, and whether it follows a gap.
 
-        The `excused` variables add nothing to the first two.
+        The `exempt` variables add nothing to the first two.
         """
         model, limits = self.model, self.model.limits
         points, spacing, silent = self.points, self.spacing, self.unjudged
-        if excused is not None:
-            excused = excused if self.known is None else excused[self.known]
-            points, _, spacing = self._without(excused)
-            silent = excused if silent is None else excused | silent
+        if exempt is not None:
+            exempt = exempt if self.known is None else exempt[self.known]
+            points, _, spacing = self._without(exempt)
+            silent = exempt if silent is None else exempt | silent
         scores, lengths = model.scores.bounded(points)
         evidence = model.evidence[spacing]
         if np.count_nonzero(self.flagged):

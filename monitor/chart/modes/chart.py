@@ -75,5 +75,9 @@ class ModeChart(Chart):
             model, rows, None, points, points, depth, spacing, flagged, rows.filled, model.adapted
         )
         write_verdicts(
-            scored, None, self.active.record, lambda: flags_among(scored, parts.restater, signs), output
+            scored,
+            None,
+            self.active.record,
+            lambda: flags_among(scored, parts.to_measured_units, signs),
+            output,
         )

@@ -10,7 +10,7 @@ import numpy as np
 
 from monitor.arrays import Bools, Floats
 from monitor.chart.alerts.episodes import OFF_DELAY, Episodes, OpenEpisode
-from monitor.chart.findings.accounts import Moment
+from monitor.chart.findings.accounts import AlertContext
 from monitor.chart.findings.contributions import middle
 from monitor.chart.input.rows import Rows
 from monitor.chart.model.baseline import LEVEL_WEIGHT, Baseline
@@ -27,7 +27,7 @@ from monitor.chart.watch import Watch
 from monitor.settings import Span
 
 _LEAST_ROWS = 30  # that an alert lasts, however short `accept_after` is: the new level is taken from them
-DRIFT_ROWS = round(1 / LEVEL_WEIGHT)  # that a drifted level is taken from
+DRIFT_LEVEL_ROWS = round(1 / LEVEL_WEIGHT)  # that a drifted level is taken from
 _MOVED = 0.5  # σ. A variable that the alert does not name has moved with the others if it is this far off.
 _ROUGHER = 1.4  # the least growth of scatter that a hundred rows show for sure
 _PLAIN = 3.0  # σ, from which three rows show that a step is over
@@ -66,7 +66,7 @@ def rows_until_due(episode: OpenEpisode, after: Span, elapsed: Floats) -> int | 
     return max(rows, 1) if rows <= len(elapsed) else None
 
 
-def is_a_level(episode: OpenEpisode, episodes: Episodes, now: Moment, normal: Normal) -> bool:
+def is_a_level(episode: OpenEpisode, episodes: Episodes, now: AlertContext, normal: Normal) -> bool:
     """Not if the fault has just ended. Nor if it is one value, far from all others: that is a sensor that is
     out, or a machine that stands. Nor if it is a share of rejects, which only a person can accept."""
     if not np.isnan(usual_shares(normal.model.window.values)[episode.signalled or episode.named[:1]]).all():
@@ -89,7 +89,7 @@ def new_level(
     """Variables that another alert is about keep their old normal."""
     assert models.active
     _, model, baseline, _ = models.active
-    stuck, creep = watch.stuck.signal != 0, watch.statistics.columns[Creep]
+    stuck, creep = watch.stuck.fault != 0, watch.statistics.columns[Creep]
     half_way = np.abs(watch.crossings.last[creep]) > watch.calibrator.limits[:, creep].min(axis=0) / 2
     on_the_way = half_way & (watch.crossings.side[creep] == 0)
     window = models.window.rows()
@@ -101,7 +101,7 @@ def new_level(
     worsening &= _are_worsening(episode, recent.values, model.window.values, baseline)
     if episode.kind == "drift":  # its rows have been learnt
         variables |= on_the_way & (baseline.swing[0] > 0) & ~others
-        return Proposal("level", window, variables, recent[-DRIFT_ROWS:], (episode,), worsening)
+        return Proposal("level", window, variables, recent[-DRIFT_LEVEL_ROWS:], (episode,), worsening)
 
     since = recent[episode.waiting_from - episode.rows :]
     present = since[len(since) // 2 :]  # the first half may be on its way there

@@ -8,7 +8,7 @@ import numpy as np
 
 from monitor.arrays import Bools, Floats, Ints
 from monitor.chart.alerts.episodes import REVIEW_ROWS, OpenEpisode
-from monitor.chart.findings.accounts import Moment
+from monitor.chart.findings.accounts import AlertContext
 from monitor.chart.findings.contributions import LOOK_BACK, middle
 from monitor.chart.limits.sensitivity import DOWN, JITTER, KINDS, SLOW_DOWN, SLOW_UP, UP
 from monitor.chart.model.baseline import LEVEL_WEIGHT, Baseline
@@ -116,7 +116,7 @@ class Judgements:
         return faulty
 
     @np.errstate(over="ignore", invalid="ignore")
-    def measure(self, episode: OpenEpisode, now: Moment, statistics: Statistics, anyway: bool) -> None:
+    def measure(self, episode: OpenEpisode, now: AlertContext, statistics: Statistics, anyway: bool) -> None:
         """Each size only grows, and not at all once the alert is called normal: it may yet get worse."""
         excursion, (model, baseline, _, _) = self._of(episode), statistics.normal
         excursion.last_row = now.row - (episode.calm_rows or 0)

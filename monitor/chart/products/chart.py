@@ -20,7 +20,7 @@ from monitor.chart.output.batch_output import BatchOutput
 from monitor.chart.output.events import Contribution
 from monitor.chart.output.overview import RecipeOverview
 from monitor.chart.output.results import Flags, Status
-from monitor.chart.parts import Parts
+from monitor.chart.parts import ChartParts
 from monitor.chart.products.centre import FIRST_PARTS
 from monitor.chart.products.learning import PooledLearning
 from monitor.chart.products.notices import notices, off_target_in_words
@@ -34,15 +34,15 @@ class PooledChart(Chart):
     learning: PooledLearning
     stops_at_each_change = True  # of its alerts, since a variable in a fault teaches its centre nothing
 
-    def __init__(self, settings: LineSettings, recipe: str | None, parts: Parts | None = None) -> None:
-        super().__init__(settings, None, parts or Parts(_of_deviations(settings), None))
+    def __init__(self, settings: LineSettings, recipe: str | None, parts: ChartParts | None = None) -> None:
+        super().__init__(settings, None, parts or ChartParts(_of_deviations(settings), None))
         self._products = Products(settings)
         self.learning = PooledLearning(self._parts, self._products, settings)
         self._action: Action | None = None
 
     @classmethod
     def restore(cls, settings: LineSettings, stored: Stored) -> Self:
-        chart = cls(settings, None, Parts.restore(_of_deviations(settings), stored))
+        chart = cls(settings, None, ChartParts.restore(_of_deviations(settings), stored))
         chart._products.load(stored)
         return chart
 
@@ -127,7 +127,7 @@ class PooledChart(Chart):
     def _in_a_fault(self, only_at_present: bool = False) -> Bools:
         """The variables of the open alerts. An alert outlasts its fault by some rows."""
         alerting = self._parts.alerting
-        faulty: Bools = alerting.watch.stuck.signal != 0
+        faulty: Bools = alerting.watch.stuck.fault != 0
         for episode in alerting.episodes.open:
             if episode.calm_rows is None or not only_at_present:
                 faulty[episode.named] = True

@@ -13,7 +13,7 @@ from monitor.chart.normal.judgements import Verdict
 from monitor.chart.normal.precedence import Refusal
 from monitor.chart.output.batch_output import BatchOutput
 from monitor.chart.output.events import AlertKind
-from monitor.chart.parts import Parts
+from monitor.chart.parts import ChartParts
 from monitor.chart.products.centre import FIRST_PARTS, Centre
 from monitor.chart.products.notices import acceptance_in_words
 from monitor.chart.products.products import Acceptance, Products, enough_readings
@@ -26,7 +26,7 @@ _MOST_UNDONE = 50  # the latest acceptances, which a verdict can take back
 
 
 class PooledLearning(Learning):
-    def __init__(self, parts: Parts, products: Products, settings: LineSettings) -> None:
+    def __init__(self, parts: ChartParts, products: Products, settings: LineSettings) -> None:
         super().__init__(parts)
         self._products, self._settings = products, settings
 

@@ -9,8 +9,8 @@ from monitor.chart.sensors.failures import count_defects
 class MissingConditions:
     def __init__(self, conditions: int, limit: int) -> None:
         self.state, self._limit = np.zeros((2, conditions)), limit
-        self.signal = self.state[1]
+        self.is_missing = self.state[1]
 
     def follow(self, missing: Bools) -> int:
-        """Take rows up to and with the first that changes `signal`. Returns its index, or their number."""
+        """Take rows up to and with the first that changes `is_missing`. Returns its index, or the count."""
         return count_defects(np.ascontiguousarray(missing).view(np.uint8), 0, self.state, self._limit)

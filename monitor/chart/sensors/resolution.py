@@ -38,25 +38,25 @@ def looks_rounded(readings: Floats, rounded: Floats, step: float, usual: Floats)
 class Resolution:
     def __init__(self, variables: int) -> None:
         self.state = np.zeros((5, variables))
-        self.signal = self.state[0]  # the new step
+        self.new_step = self.state[0]  # or 0
 
     def expect(self, baseline: Baseline) -> None:
         # A step under the usual move changes nothing that matters.
         self._limits = np.maximum(_COARSER * baseline.step, baseline.roughness), _COARSEST * baseline.spread
 
     def clear(self, variables: Bools | slice = slice(None)) -> None:
-        """End their signal, and count their moves afresh."""
+        """Forget their new step, and count their moves afresh."""
         self.state[:2, variables] = 0
 
     def follow(self, values: Floats) -> int:
-        """Take rows up to and with the first that changes `signal`. Returns its index, or their number."""
+        """Take rows up to and with the first that changes `new_step`. Returns its index, or their number."""
         return _follow(values, self.state, *self._limits)
 
 
 @kernel(nogil=False, _nrt=False)
 def _follow(values: Floats, state: Floats, least: Floats, most: Floats) -> int:
     """It counts the latest `moves` that are multiples of one `step`, and the `repeats` among them."""
-    signal, moves, last, step, repeats = state[0], state[1], state[2], state[3], state[4]
+    new_step, moves, last, step, repeats = state[0], state[1], state[2], state[3], state[4]
     for i in range(len(values)):
         changed = False
         for j in range(len(last)):
@@ -72,8 +72,8 @@ def _follow(values: Floats, state: Floats, least: Floats, most: Floats) -> int:
                 # Most moves must be one step, or a stray half of it would pass for the step.
                 moves[j] = max(moves[j] + (1 if move < 1.5 * smaller else -0.5), 0)
                 step[j] = smaller
-                if moves[j] >= _MOVES and repeats[j] >= _REPEATS and step[j] < most[j] and not signal[j]:
-                    signal[j], changed = step[j], True
+                if moves[j] >= _MOVES and repeats[j] >= _REPEATS and step[j] < most[j] and not new_step[j]:
+                    new_step[j], changed = step[j], True
             else:
                 step[j], moves[j], repeats[j] = move, 1, 0
         if changed:

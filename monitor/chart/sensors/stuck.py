@@ -13,13 +13,13 @@ STUCK, INTERPOLATED = 1, 2
 class Stuck:
     def __init__(self, variables: int) -> None:
         self.state = np.zeros((1 + RUN_SLOTS, variables))
-        self.signal, self._runs = self.state[0], self.state[1:]  # the first is 0, or one of the two above
+        self.fault, self._runs = self.state[0], self.state[1:]  # the first is 0, or one of the two above
         self.last, self.run, self.straight = self._runs[LAST], self._runs[HELD], self._runs[STRAIGHT]
 
     @property
     def rows(self) -> int:
         """For which the longest of them has been made up."""
-        return int((self._runs[[HELD, STRAIGHT]] * (self.signal != 0)).max())
+        return int((self._runs[[HELD, STRAIGHT]] * (self.fault != 0)).max())
 
     @property
     def suspects(self) -> Bools:
@@ -33,24 +33,24 @@ class Stuck:
             self._limits[1] = np.maximum(self._limits[1], stuck_rows)
 
     def clear(self, variables: Bools | slice = slice(None)) -> None:
-        self.signal[variables] = self._runs[HELD, variables] = self._runs[STRAIGHT, variables] = 0
+        self.fault[variables] = self._runs[HELD, variables] = self._runs[STRAIGHT, variables] = 0
 
     def follow(self, readings: Floats) -> int:
-        """Take rows up to and with the first that changes `signal`. Returns its index, or their number."""
-        return _follow(readings, self.signal, self._runs, self._limits)
+        """Take rows up to and with the first that changes `fault`. Returns its index, or their number."""
+        return _follow(readings, self.fault, self._runs, self._limits)
 
 
 @kernel(nogil=False, _nrt=False)
-def _follow(values: Floats, signal: Floats, runs: Floats, limits: Floats) -> int:
+def _follow(values: Floats, fault: Floats, runs: Floats, limits: Floats) -> int:
     for i in range(len(values)):
         changed = False
-        for j in range(len(signal)):
+        for j in range(len(fault)):
             if values[i, j] != values[i, j]:
                 continue
             is_line = advance(runs, j, values[i, j], limits[2, j]) and runs[STRAIGHT, j] >= limits[1, j]
             now = STUCK if runs[HELD, j] >= limits[0, j] else INTERPOLATED * is_line
-            changed |= now != signal[j]
-            signal[j] = now
+            changed |= now != fault[j]
+            fault[j] = now
         if changed:
             return i
     return len(values)

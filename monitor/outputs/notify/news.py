@@ -11,13 +11,15 @@ from monitor.outputs.status import LineStatus
 
 CLOCK_SLACK = 300.0  # seconds by which a row's time may be behind this machine's
 SETTLE = 0.5  # seconds for which a line must be caught up, and an old alert open, before they count as "now"
-PATIENCE = 60.0  # seconds after which an open alert, or a source that gives no row, is no longer waited for
+LONGEST_WAIT = (
+    60.0  # seconds after which an open alert, or a source that gives no row, is no longer waited for
+)
 _USUAL_LAG = 1000  # rows that may wait, or come between two looks, in a line that keeps up
 _MOST_ANNOUNCED = 1000  # alerts that end on another Kafka replica are never closed here
 
 
 @dataclass(frozen=True)
-class Memory:
+class ReceiverState:
     """What is stored with a receiver's cursor."""
 
     input: str  # what the line reads; other input is a first read again
@@ -30,7 +32,7 @@ class Memory:
         """The announced alerts, each with the number of its worsenings that the receiver knows of."""
         return {id_: self.worsenings.get(str(id_), 0) for id_ in self.announced}
 
-    def with_told(self, told: Mapping[int, int]) -> "Memory":
+    def with_told(self, told: Mapping[int, int]) -> "ReceiverState":
         announced = list(told)[-_MOST_ANNOUNCED:]
         worsenings = {str(id_): told[id_] for id_ in announced if told[id_]}
         return replace(self, announced=announced, worsenings=worsenings)
@@ -49,8 +51,8 @@ class Memory:
 
 
 def sift(
-    memory: Memory, events: Iterable[Json], kinds: Sequence[str], history: bool
-) -> tuple[Memory, list[Json]]:
+    memory: ReceiverState, events: Iterable[Json], kinds: Sequence[str], history: bool
+) -> tuple[ReceiverState, list[Json]]:
     """The events to deliver. An alert is told whole or not at all."""
     told, news = memory.told(), []
     for event in events:
@@ -75,8 +77,8 @@ def sift(
 
 
 def announce(
-    memory: Memory, alerts: Iterable[Alert], kinds: Sequence[str], now: float
-) -> tuple[Memory, list[Json]]:
+    memory: ReceiverState, alerts: Iterable[Alert], kinds: Sequence[str], now: float
+) -> tuple[ReceiverState, list[Json]]:
     """Tell of the alerts that are open now, although their opening or worsening was history, or shelved."""
     told, news = memory.told(), []
     for alert in alerts:
@@ -113,7 +115,7 @@ class Present:
         if rows != self._rows:
             self._rows, self._rows_at, self._trickling = rows, now, not (starting or racing)
         backlog = source and (source.lag > _USUAL_LAG or (source.progress or 1) < 0.999)
-        if status.halt or starting or racing or (backlog and now - self._rows_at < PATIENCE):
+        if status.halt or starting or racing or (backlog and now - self._rows_at < LONGEST_WAIT):
             self._behind_at = now
         at_end = (source and source.reached_end) or self._trickling or now - self._rows_at >= self._silence
         self.caught_up = status.ended or (at_end and now - self._behind_at >= SETTLE)
@@ -124,5 +126,5 @@ class Present:
         if status.shelved:  # what is still open is announced when the shelving ends
             self.lasting = []
             return
-        needed = 0 if status.ended else SETTLE if self.caught_up else PATIENCE
+        needed = 0 if status.ended else SETTLE if self.caught_up else LONGEST_WAIT
         self.lasting = [alert for alert in self.open if now - self._seen_at[alert.id] >= needed]

@@ -11,7 +11,7 @@ from functools import cache
 
 from monitor.outputs.notify.courier import Courier, Progress
 from monitor.outputs.notify.message import Origin
-from monitor.outputs.notify.news import PATIENCE, Present
+from monitor.outputs.notify.news import LONGEST_WAIT, Present
 from monitor.outputs.notify.receivers import Destinations
 from monitor.outputs.notify.settings import named
 from monitor.outputs.notify.subscription import NotifyingLine, Subscription
@@ -224,4 +224,4 @@ def _silence(file: NotifyingLine) -> float:
     """How long the source must give no row to count as read to its end, unless it says that it is."""
     if file.source.endless or not file.source.has_history:
         return 0
-    return PATIENCE if getattr(file.source, "follow", False) else _PIPE_SILENCE
+    return LONGEST_WAIT if getattr(file.source, "follow", False) else _PIPE_SILENCE

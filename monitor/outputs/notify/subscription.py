@@ -8,7 +8,7 @@ from typing import Protocol
 
 from monitor.outputs.notify.courier import Courier
 from monitor.outputs.notify.message import Json
-from monitor.outputs.notify.news import Memory, Present, announce, sift
+from monitor.outputs.notify.news import Present, ReceiverState, announce, sift
 from monitor.outputs.notify.settings import AlertmanagerSettings, FeedSettings, Receiver
 from monitor.sources.protocol import SourceSettings
 from monitor.store.alert_log import ALERT_TYPES
@@ -54,9 +54,9 @@ class Subscription:
         self.unread = True  # whether events may follow the cursor
         source = line_file.source
         place = getattr(source, "topic", None) or getattr(getattr(source, "path", None), "name", "")
-        memory = Memory(f"{source.type} {place}", time.time(), not source.has_history)
+        memory = ReceiverState(f"{source.type} {place}", time.time(), not source.has_history)
         if stored:
-            old = Memory(**stored.memory)
+            old = ReceiverState(**stored.memory)
             memory = old if old.input == memory.input else memory.with_told(old.told())
         self._event = stored.event if stored else 0 if self._history else last_event
         self._memory, self._is_stored = memory, False
@@ -108,7 +108,7 @@ class Subscription:
     def confirm(self, changes: Changes, present: Present) -> None:
         progress = self.courier.progress
         if cursor := changes.cursors.get(self.key):
-            self._event, self._memory, self._is_stored = cursor.event, Memory(**cursor.memory), True
+            self._event, self._memory, self._is_stored = cursor.event, ReceiverState(**cursor.memory), True
         if cursor and self._dropping and not progress.dropped:
             log.error("%s: %s: %d messages wait, so further flags are dropped", *self.key, progress.pending)
         progress.dropped += self._dropping if cursor else 0

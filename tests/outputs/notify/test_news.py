@@ -6,13 +6,13 @@ import pytest
 from monitor.chart.input.batch import rfc3339
 from monitor.chart.output.events import Alert, Event
 from monitor.outputs.notify.message import Origin, opening
-from monitor.outputs.notify.news import PATIENCE, Memory, Present, announce, sift
+from monitor.outputs.notify.news import LONGEST_WAIT, Present, ReceiverState, announce, sift
 from monitor.outputs.status import LineStatus
 from monitor.sources.protocol import SourceStatus
 
 NOW = 1_800_000_000
 ALERT = Alert(1, "drift", 10, None, "drift")
-MEMORY = Memory("csv", NOW, caught_up=False)
+MEMORY = ReceiverState("csv", NOW, caught_up=False)
 
 
 def events(opened, closed):
@@ -60,7 +60,7 @@ def test_announce_after_a_takeover_repeats_the_id_once():
 @pytest.mark.parametrize("behind", [{"progress": 0.5}, {"lag": 50_000}, {"step": 5000}])
 def test_look_while_reading_past_an_alert_holds_it_back(behind):
     present, source = Present(), {key: value for key, value in behind.items() if key != "step"}
-    for second in range(1, int(PATIENCE) + 2):
+    for second in range(1, int(LONGEST_WAIT) + 2):
         assert (present.caught_up, present.lasting) == (False, [])
         present.look(status(second * behind.get("step", 1), **source), second)
     assert present.lasting == [ALERT]
