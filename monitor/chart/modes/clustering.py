@@ -10,6 +10,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from monitor.arrays import Bools, Floats, Ints
+from monitor.chart.transforms.outliers import gauge_steps
 
 MOST_MODES = 8
 CORE = 4.5  # σ from a mode's centre, within which a reading belongs to it
@@ -57,7 +58,7 @@ def find_modes(values: Floats, conditions: Floats | None = None) -> tuple[list[C
 
     Two clusters are one mode if the `conditions` explain what parts them.
     """
-    steps, reach = _steps(values), np.diff(_quantiles(values, (0.01, 0.99)), axis=0)[0]
+    steps, reach = gauge_steps(values), np.diff(_quantiles(values, (0.01, 0.99)), axis=0)[0]
     finest = np.maximum(np.where(steps < reach / 8, steps / 2, 0), FINEST * reach)
     finest = np.maximum(np.nan_to_num(finest), np.finfo(float).tiny)
     groups = [_settled(group, values, finest) for group in _split(values, steps)]
@@ -167,12 +168,6 @@ def _is_established(group: Ints, rows: int) -> bool:
     """A rare one must come twice or more, for a while each time."""
     stays = np.diff(np.r_[0, np.flatnonzero(np.diff(group) > _LEAST_ROWS) + 1, len(group)])
     return bool(len(group) >= _LEAST_SHARE_ONCE * rows or np.count_nonzero(stays >= _LEAST_ROWS // 2) > 1)
-
-
-def _steps(values: Floats) -> Floats:
-    differences = np.diff(np.sort(values, axis=0), axis=0)
-    least = np.where(differences > 0, differences, np.inf).min(axis=0, initial=np.inf)
-    return np.asarray(np.nan_to_num(least, posinf=0))
 
 
 def _quantiles(values: Floats, shares: tuple[float, ...]) -> Floats:
