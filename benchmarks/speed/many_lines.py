@@ -1,8 +1,8 @@
 """500 lines at 10 rows a second each, with durable state, while they refit and Prometheus scrapes.
 
-The service is `depth-monitor run` in its own process, with the default settings unless a case names
-`refit.delay`. The senders, and any broker, share its cores. A row's delay runs from when it fell due to be
-sent to the moment after its commit.
+The service is `depth-monitor run` in its own process, with the default settings, and all lines start
+together. The senders, and any broker, share its cores. A row's delay runs from when it fell due to be sent
+to the moment after its commit.
 """
 
 import asyncio
@@ -14,7 +14,6 @@ import tempfile
 import time
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
-from itertools import product
 from pathlib import Path
 
 import httpx
@@ -29,8 +28,7 @@ from benchmarks.speed.ratio import Ratio
 LINES, RATE = sized(500, 2), 10
 VARIABLES = [f"v{number}" for number in range(5)]
 REFIT_EVERY = 1000  # the default, as is a reference of that size
-REFIT_DELAY = 300  # rows, for lines that refit in step: 30 s in which to compute all their models
-SECONDS = sized(100, 1)  # in which each line refits once
+SECONDS = sized(150, 1)  # within which each line's first refit falls due
 SCRAPE_EVERY = sized(5.0, 0.5)
 
 SOURCES: dict[str, Callable[[Path], AbstractContextManager[Feeder | None]]] = {
@@ -39,14 +37,12 @@ SOURCES: dict[str, Callable[[Path], AbstractContextManager[Feeder | None]]] = {
     "MQTT": feeders.mqtt,
     "HTTP": feeders.posts,
 }
-# Whether all lines refit at the same row, and their `refit.delay`. 0 is the default.
-CASES = {"in step": (True, 0), "spread": (False, 0), f"in step, delay {REFIT_DELAY}": (True, REFIT_DELAY)}
 
 
 def measure(runs: int) -> Iterator[Ratio]:
-    """One run each: a percentile of 500,000 rows needs no second."""
-    for (case, (together, refit_delay)), source in product(CASES.items(), SOURCES):
-        work, found = f"{LINES} lines, {source}, {case}", load(source, together, refit_delay=refit_delay)
+    """One run each: a percentile of 750,000 rows needs no second."""
+    for source in SOURCES:
+        work, found = f"{LINES} lines, {source}", load(source, together=True)
         yield Ratio(f"{work}: 99%", "the limit", found["delay"], 0.5, 1)
         yield Ratio(f"{work}: median", "the limit", found["median"], 0.5)
         yield Ratio(f"{work}: /metrics", "the limit", found["scrape"], 1, 1)
@@ -54,23 +50,19 @@ def measure(runs: int) -> Iterator[Ratio]:
 
 
 def load(
-    source: str,
-    together: bool,
-    lines: int = LINES,
-    rate: int = RATE,
-    restart: bool = False,
-    refit_delay: int = 0,
+    source: str, together: bool, lines: int = LINES, rate: int = RATE, restart: bool = False
 ) -> dict[str, float]:
     """The delays' 99th percentile and median, the slowest scrape, the peak memory, and the time to restart.
 
-    Each line begins with a backlog. Unless they are `together`, these differ, which spreads the refits.
+    Each line begins with a backlog. Unless they are `together`, these differ and no refit is put off, so
+    that refits come at their long-run rate from the start.
     """
     backlogs = {f"line-{n}": REFIT_EVERY + (not together) * n * REFIT_EVERY // lines for n in range(lines)}
     with tempfile.TemporaryDirectory() as name, SOURCES[source](folder := Path(name)) as feeder:
         for seed, (line, backlog) in enumerate(backlogs.items()):
             simulator = {"source": {"type": "simulator", "seed": seed, "rate": rate, "burst": backlog}}
             keys = {"source": feeder.source(line), "time": "time"} if feeder else simulator
-            keys |= {"variables": VARIABLES, "refit": {"delay": refit_delay}}
+            keys |= {"variables": VARIABLES} | ({} if together else {"refit": {"every": REFIT_EVERY}})
             (folder / f"{line}.yaml").write_text(json.dumps(keys))
         with _serving(folder) as address:
             start, scrape = asyncio.run(_drive(address, feeder, backlogs, rate))

@@ -10,7 +10,7 @@ LINES = sized(5000, 3)
 
 
 def measure(runs: int) -> Iterator[Ratio]:
-    """One run, in which a tenth of the lines refit."""
+    """One run, in which 15% of the lines refit."""
     found, work = load("simulated", together=False, lines=LINES, rate=1, restart=True), f"{LINES:,} lines"
     yield Ratio(f"{work}: 99%", "the limit", found["delay"], 1.5, 1)
     yield Ratio(f"{work}: median", "the limit", found["median"], 1)

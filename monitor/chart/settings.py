@@ -2,7 +2,9 @@
 
 import math
 from collections import OrderedDict
+from collections.abc import Mapping
 from datetime import date, datetime
+from functools import cached_property
 from typing import Annotated, Any, Literal, Self
 from zoneinfo import ZoneInfo, available_timezones
 
@@ -133,7 +135,8 @@ class DynamicsSettings(Settings):
 
 class RefitSettings(Settings):
     every: RowsOrDuration | None = None
-    """Good rows or a duration between refits, or never. Default: the reference's size."""
+    """Good rows or a duration between refits, or never. Default: the reference's size; from 1,000
+    rows on, up to half as much again before the first refit."""
     window: RowCount | None = None
     """How many recent rows a refit uses. Default: the reference's size."""
     delay: Annotated[int, Field(ge=0, le=MOST_ROWS)] = 0
@@ -251,7 +254,14 @@ class LineSettings(Settings):
     def _column_alone(cls, value: Any) -> Any:
         return {"column": value} if isinstance(value, str) else value
 
-    @property
+    def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
+        """Without the cached properties, which the update may outdate."""
+        copy = super().model_copy(update=update, deep=deep)
+        for name in vars(copy).keys() - type(self).model_fields.keys():
+            del vars(copy)[name]
+        return copy
+
+    @cached_property
     def variables(self) -> tuple[str, ...]:
         return tuple(self.per_variable)
 
@@ -273,7 +283,7 @@ class LineSettings(Settings):
         """Pooled cycles keep their rows as they were measured, and have a centre curve for each product."""
         return self.is_pooled and not self.cycle
 
-    @property
+    @cached_property
     def specified(self) -> list[str]:
         """The variables that have a `spec`, for some product or for all."""
         own = self.recipe.specified if self.recipe else ()
@@ -312,7 +322,7 @@ class LineSettings(Settings):
         read = tuple(dict.fromkeys(texts)), tuple(numbers)
         return Columns(self.variables, self.time, self.timezone, *read, in_cycles=bool(self.cycle))
 
-    @property
+    @cached_property
     def rows_needed(self) -> int:
         """The smallest reference or window that can keep the region's promise."""
         if self.grouping:
@@ -323,7 +333,7 @@ class LineSettings(Settings):
         )
         return needed + (1 if lags == "auto" else lags)
 
-    @property
+    @cached_property
     def least_rows(self) -> int:
         """The smallest reference to begin from. It promises less, until more rows have come."""
         lags = 1 if self.dynamics.lags == "auto" else self.dynamics.lags

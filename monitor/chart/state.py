@@ -3,13 +3,13 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from copy import deepcopy
-from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from monitor.errors import InputError
+from monitor.frozen import frozen
 
 
 class StateError(InputError):
@@ -33,7 +33,7 @@ def as_state_error() -> Iterator[None]:
         raise StateError(f"it is not laid out as its version should be ({error})") from error
 
 
-@dataclass(frozen=True)
+@frozen
 class Stored:
     """Strict JSON (no NaN) beside named numeric arrays. The arrays are not changed afterwards."""
 

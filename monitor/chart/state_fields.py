@@ -43,7 +43,7 @@ _CHART = {
     "recipe": str | None,
     "last_row": int,
     "running": float,
-    "progress": Progress,
+    "progress": {name + "?" * (name == "stagger"): kind for name, kind in _hints(Progress).items()},
     **dict.fromkeys(_OR_NONE, Any),
     "episodes": [OpenEpisode],
     "rate_check": RateCheck,

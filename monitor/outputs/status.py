@@ -7,6 +7,7 @@ from typing import Any, Literal, get_args
 from monitor.chart.input.batch import rfc3339
 from monitor.chart.output.overview import LineState, Overview
 from monitor.fit_progress import FitProgress
+from monitor.frozen import frozen
 from monitor.sources.protocol import SourceStatus
 from monitor.store.handling import Handling, with_said
 
@@ -16,7 +17,7 @@ Halt = Literal["starting", "standby", "blocked", "failed"]
 STATES: tuple[str, ...] = (*get_args(LineState), "off_hours", *get_args(Halt))
 
 
-@dataclass(frozen=True)
+@frozen
 class LineStatus:
     """A line as of its last commit."""
 

@@ -24,6 +24,7 @@ class Start:
     config: dict[str, Any]  # for its checkpoints
     results: Results | None  # of a new Phase I or an upgrade; not committed yet
     handling: Handling = field(default_factory=Handling)
+    is_as_stored: bool = False  # so that it needs no checkpoint before it goes on
 
 
 def resume(line_file: LineFile, recovered: Recovered | None, unchanged: bool) -> Start:
@@ -60,7 +61,9 @@ def resume(line_file: LineFile, recovered: Recovered | None, unchanged: bool) ->
         return Start(line, position, config, _joined(steps), checkpoint.handling)
     if checkpoint.config["settings"] != settings:
         line = Line.restore(line_file, line.state())
-    return Start(line, position, checkpoint.config | config, _joined(steps), checkpoint.handling)
+    config, results = checkpoint.config | config, _joined(steps)
+    is_as_stored = results is None and version == VERSION and config == checkpoint.config
+    return Start(line, position, config, results, checkpoint.handling, is_as_stored)
 
 
 def _joined(steps: list[Results]) -> Results | None:

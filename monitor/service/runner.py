@@ -217,7 +217,10 @@ class Runner:
             # must not cost the line its models.
             batch = self._replaceable(source.read, _CHECK_SECONDS)
             yield None
-            yield from pipeline.commit(start.results)
+            if start.is_as_stored and not self._replica.shares(self.line_file):
+                self.show(start.line.overview(), start.handling, with_rows=False)
+            else:
+                yield from pipeline.commit(start.results)
             log.info("%s: started at row %d", name, pipeline.line.rows)
             self.settled.set()
             for _ in range(len(self._commands)):

@@ -34,8 +34,7 @@ _SHORT_FITS, _SHORT_SECONDS = 6, 0.5  # of each kind at once. One that lasts lon
 _MOST_FITS = 16  # of each kind. OpenBLAS ends the process once a few hundred threads are inside it.
 _MOST_WAITS = 512
 _POLL_SECONDS_A_LINE, _SHORTEST_POLL, _LONGEST_POLL = 0.0002, 0.01, 0.25
-# While fits queue. It is about twice what a batch takes, and the longest is less than lines get to stop in.
-_SLOW_POLL_SECONDS_A_LINE, _LONGEST_SLOW_POLL = 0.0006, 3.0
+_SLOW_POLL_SECONDS_A_LINE, _LONGEST_SLOW_POLL = 0.002, 10.0  # so running lines take a fifth of the time
 
 
 class Work(Enum):
@@ -120,7 +119,10 @@ class Scheduler:
 
     def stop(self, seconds: float) -> None:
         """A line that has not ended after so long is left where it is, and gets no further step."""
-        self.stopping = True
+        with self._changed:
+            self.stopping = True
+            self._sleeping = sorted((0.0, order, task) for _, order, task in self._sleeping)
+            self._changed.notify()
         self._no_lines.wait(seconds if self._lines else 0)
         with self._changed:
             self._closed = True
@@ -185,7 +187,8 @@ class Scheduler:
             elif isinstance(wanted, Write):
                 self._writes.append((task, wanted))
             elif not isinstance(wanted, Work):
-                heapq.heappush(self._sleeping, (time.monotonic() + wanted, next(self._order), task))
+                due = time.monotonic() + (min(wanted, _LONGEST_POLL) if self.stopping else wanted)
+                heapq.heappush(self._sleeping, (due, next(self._order), task))
             elif wanted is not Work.WAIT:
                 self._queued[wanted].append(task)
         if wanted is Work.WAIT:

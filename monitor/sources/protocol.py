@@ -1,12 +1,12 @@
 """What the service needs of a source."""
 
-from dataclasses import dataclass
 from typing import Any, ClassVar, Protocol, Self, runtime_checkable
 
 from pydantic import PrivateAttr, ValidationInfo, model_validator
 
 from monitor.chart.input.batch import Batch, Columns
 from monitor.chart.output.results import Results
+from monitor.frozen import frozen
 from monitor.settings import Settings
 
 Position = dict[str, Any]
@@ -16,7 +16,7 @@ Conflict = tuple[tuple[str | int, ...], str]
 """The path to a key, and the remedy."""
 
 
-@dataclass(frozen=True)
+@frozen
 class SourceStatus:
     """How a source is doing. Other threads read it.
 

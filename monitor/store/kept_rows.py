@@ -1,7 +1,7 @@
 """Consecutive rows of one line with their verdicts, as the journal and the history store them."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -11,6 +11,7 @@ from monitor.chart.input.batch import Batch
 from monitor.chart.output.results import LABELS, Results
 from monitor.chart.settings import LineSettings
 from monitor.chart.state import Stored
+from monitor.frozen import frozen
 from monitor.store.packing import Column, pack, unpack
 
 # They are held as one table, because a journal entry of a few rows costs by its number of arrays.
@@ -36,7 +37,7 @@ class Names(NamedTuple):
     keep: tuple[str, ...]
 
 
-@dataclass(frozen=True)
+@frozen
 class KeptRows:
     first_row: int
     names: Names

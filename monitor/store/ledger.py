@@ -3,6 +3,7 @@
 import json
 import math
 import time
+import zlib
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, Protocol, Self
@@ -22,6 +23,7 @@ from monitor.store.store import Store
 from monitor.store.write import EventRow, ModelRow, Write
 
 _JOINED_AT_ONCE = 16  # entries; each takes more memory than its few rows do
+_FIELD_BYTES = 500  # of a journal entry
 
 
 @dataclass(frozen=True)
@@ -100,6 +102,7 @@ class StoreLedger:
         self._journal_room = 0  # bytes
         self._journalled: list[KeptRows] | None = None  # unknown until it is recovered or replaced
         self._unjoined = 0  # at the end of that list
+        self._position: dict[str, Any] | None = None  # as last written
         self._behind = 0.0  # seconds, by which the last row that had a time was older than its commit
 
     def recover(self) -> Recovered | None:
@@ -107,6 +110,7 @@ class StoreLedger:
             return None
         recovered = recovered_from(records)
         self._journalled = list(recovered.kept)
+        self._journal_room = self._room_beside(_bytes_of(records[0])) - sum(map(_bytes_of, records[1:]))
         return self.with_logged(recovered)
 
     def with_logged(self, recovered: Recovered) -> Recovered:
@@ -147,11 +151,13 @@ class StoreLedger:
             self._behind = max(now - last, 0)
         if rows is not None and not results.events and rows.columns["values"].nbytes < self._journal_room:
             entry = rows.stored()
-            entry.fields["position"] = position
-            return Write(self._line, to_bytes(entry), False, events, models, rows)
+            entry.fields.update(_shortened(position, self._position))
+            return Write(self._line, to_bytes(entry), False, events, models, rows, position=position)
         whole = checkpoint()
         content, acknowledged = to_bytes(whole.stored()), whole.handling.acknowledged
-        return Write(self._line, content, True, events, models, rows, acknowledged, self._journalled)
+        return Write(
+            self._line, content, True, events, models, rows, acknowledged, self._journalled, position
+        )
 
     def write(self, write: Write) -> None:
         self._store.write(write)
@@ -159,8 +165,10 @@ class StoreLedger:
 
     def note_written(self, write: Write) -> None:
         """For a prepared write that went to the store together with other lines'."""
+        self._position = write.position
         if write.is_checkpoint:
-            self._journal_room, self._journalled, self._unjoined = len(write.content), [], 0
+            self._journal_room = self._room_beside(len(write.content))
+            self._journalled, self._unjoined = [], 0
             return
         assert self._journalled is not None and write.rows is not None
         self._journal_room -= len(write.content)
@@ -179,6 +187,10 @@ class StoreLedger:
         selection = Selection(first_row=first_row, end_row=end_row)
         return self._store.rows.read(self._line, selection, self._journalled)
 
+    def _room_beside(self, checkpoint_bytes: int) -> int:
+        """From 0.7 to 1.3 times that, so that lines that start together write their checkpoints apart."""
+        return int(checkpoint_bytes * (0.7 + 0.6 * zlib.crc32(ascii(self._line).encode()) / 2**32))
+
     def _event_rows(self, results: Results, now: float, shelved: bool) -> list[EventRow]:
         if not (results.flags or results.events):
             return []
@@ -196,7 +208,25 @@ def recovered_from(records: list[Stored]) -> Recovered:
     runs = joined(parts)
     rows = Batch.concatenate([run.batch() for run in runs or parts])
     kept = [run for run in runs if "verdicts" in run.columns]
-    return Recovered(replace(checkpoint, position=journal[-1].fields["position"]), rows, None, kept)
+    position = checkpoint.position
+    for entry in journal:
+        before, position = position or {}, entry.fields["position"]
+        if same := entry.fields.get("same"):
+            position = {**entry.fields["position"], **{key: before[key] for key in same}}
+    return Recovered(replace(checkpoint, position=position), rows, None, kept)
+
+
+def _bytes_of(record: Stored) -> int:
+    """Roughly."""
+    return sum(array.nbytes for array in record.arrays.values()) + _FIELD_BYTES
+
+
+def _shortened(position: dict[str, Any] | None, before: dict[str, Any] | None) -> dict[str, Any]:
+    """A journal entry only names the texts in its position that are the `same` as in the record before."""
+    if not (position and before):
+        return {"position": position}
+    same = [key for key, value in position.items() if isinstance(value, str) and value == before.get(key)]
+    return {"position": {key: value for key, value in position.items() if key not in same}, "same": same}
 
 
 def event_row(line: str, event: Event, recorded: float, shelved: bool = False) -> EventRow:

@@ -1,9 +1,10 @@
 """What a line gives the store to keep."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import field
 from typing import Any, NamedTuple
 
+from monitor.frozen import frozen
 from monitor.store.kept_rows import KeptRows
 
 
@@ -27,7 +28,7 @@ class ModelRow(NamedTuple):
     content: bytes
 
 
-@dataclass(frozen=True)
+@frozen
 class Write:
     """One line's commit, encoded."""
 
@@ -37,6 +38,7 @@ class Write:
     events: Sequence[EventRow] = ()
     models: Sequence[ModelRow] = ()
     rows: KeptRows | None = None  # a journal entry has them in its content too
-    # With a checkpoint only:
+    # The next two come with a checkpoint only.
     acknowledged: Mapping[int, dict[str, Any]] = field(default_factory=dict)
     journalled: Sequence[KeptRows] | None = None  # the rows of the journal that it ends, if they are at hand
+    position: dict[str, Any] | None = None  # the source's, which the content has too

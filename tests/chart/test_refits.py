@@ -35,11 +35,31 @@ def test_fifty_refits_on_steady_data_keep_the_promised_rate():
     assert 0.006 < rate_after_refits("exponential", lines=1) < 0.013
 
 
+def refit_rows(values, **settings):
+    return [model.row + 1 for model in run(values, **settings)[1].models[1:]]
+
+
+def test_lines_that_start_together_refit_apart_and_then_at_their_interval():
+    first, second = np.transpose([refit_rows(steady(3500, seed=seed))[:2] for seed in range(20)])
+    assert 2000 <= first.min() < 2150 and 2350 < first.max() <= 2500 and len({*first}) > 15
+    assert (second - first == 1000).all()
+
+
+def test_first_refit_comes_at_one_row_in_any_units_and_order_of_columns():
+    values = steady(2600)
+    assert refit_rows(values) == refit_rows(32 - 1.8 * values[:, ::-1]) != [2000]
+
+
+def test_first_refit_is_not_put_off_with_a_given_interval_or_a_short_reference():
+    assert refit_rows(steady(1500), reference={"rows": 500}) == [1000, 1500]
+    assert refit_rows(steady(3000), refit={"every": 1000}) == [2000, 3000]
+
+
 def test_lone_spikes_are_not_learnt():
     values = steady(6000)
     values[1000::50, 0] = 40
     values[5001::50, 0] = 7
-    _, results = run(values)
+    _, results = run(values, refit={"every": 1000})
     assert results.status[5000::50].all() and results.status[5001::50].all()
     left_out = results.models[-1].left_out
     assert {*range(5000, 6000, 50), *range(5001, 6000, 50)} <= {*left_out} and len(left_out) < 43
@@ -54,7 +74,7 @@ def test_gauge_that_rests_for_a_window_is_not_flagged_when_it_moves_again():
 def test_lasting_step_stays_in_alert_until_it_is_rebaselined():
     values = steady(12_000)
     values[1500:, 0] += 4
-    line = line_for(3)
+    line = line_for(3, refit={"every": 1000})
     line.process(Batch.of(values[:9000]))
     assert [(kind, end) for kind, _, end in spans(line)] == [("out_of_control", None)]
     assert line.overview().refits == {"fitted": 0, "held": 8, "failed": 0}
@@ -173,7 +193,7 @@ def test_failed_refit_keeps_the_old_model_and_says_so(monkeypatch):
     def singular(*arguments):
         raise np.linalg.LinAlgError("no convergence")
 
-    values, line = steady(3100), line_for(3)
+    values, line = steady(3100), line_for(3, refit={"every": 1000})
     line.process(Batch.of(values[:1500]))
     with monkeypatch.context() as patch:
         patch.setattr(fitting, "Model", singular)

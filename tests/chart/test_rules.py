@@ -135,7 +135,7 @@ def test_creep_that_turns_into_a_flood_of_flags_is_not_learnt():
 def test_rows_of_a_fault_before_its_alert_are_not_learnt():
     values, faulty = steady(2400, 2), [*range(1200, 1260), *range(1400, 1460), *range(1600, 1660)]
     values[faulty, 0] += 2.5
-    learnt = run(values)[1].models[-1].window.numbers
+    learnt = run(values, refit={"every": 1000})[1].models[-1].window.numbers
     assert learnt[-1] > 1700 and not np.isin(faulty, learnt).any()
 
 

@@ -119,7 +119,7 @@ def test_spike_in_a_wearing_variable_does_not_cost_it_its_conditions():
     values, load = sawtooth(4000, period=3000), np.sin(np.arange(4000) / 7)
     values[:, 0] += 3 * load
     values[1500, 0] = 1e6
-    line = line_of({"drop": {"max_drift": 5}, "flow": None}, conditions=["load"])
+    line = line_of({"drop": {"max_drift": 5}, "flow": None}, conditions=["load"], refit={"every": 1000})
     results = line.process(Batch.of(values, numbers={"load": load}, texts={"load": load}))
     assert np.corrcoef(results.expected[2100:2900, 0, 0], load[2100:2900])[0, 1] > 0.99
 

@@ -65,7 +65,7 @@ def test_direction_and_min_change_give_the_same_in_any_batches():
     variables = {"a": {"direction": "high"}, "b": {"min_change": 4}, "c": None}
     line = line_of(variables, dynamics={"lags": 1})
     assert_alike_in_any_batches(line, Batch.of(values))
-    assert raised(line, 0, 2900) == ["b"]
+    assert set(raised(line, 0, 2900)) == {"b"}
 
 
 def test_specification_is_counted_apart_from_flags_and_kept_columns_stay_text():
@@ -100,3 +100,10 @@ def test_specification_is_counted_apart_from_flags_and_kept_columns_stay_text():
 )
 def test_sentence_tells_the_value_from_the_end_of_its_range(numbers, direction, sentence):
     assert str(Contribution("p", direction, 1, *numbers, unit="bar")) == sentence
+
+
+def test_copy_of_the_settings_with_other_variables_forgets_what_followed_from_the_old_ones():
+    settings = line_of({"a": {"spec": {"high": 1}}, "b": None}).settings
+    assert (settings.variables, settings.specified) == (("a", "b"), ["a"])
+    copy = settings.model_copy(update={"per_variable": {"b": settings.per_variable["b"]}})
+    assert (copy.variables, copy.specified) == (("b",), [])

@@ -250,6 +250,23 @@ def test_fit_process_that_has_died_is_replaced_unless_the_code_has_changed(monke
     assert caplog.text.count("has been upgraded") == 1
 
 
+def test_line_that_sleeps_long_ends_at_a_stop():
+    ended = threading.Event()
+
+    def steps():
+        while not lines.stopping:
+            asleep.set()
+            yield 3600
+        ended.set()
+
+    with closing(Store()) as store:
+        lines, asleep = scheduler.Scheduler(store), threading.Event()
+        lines.add(steps())
+        assert asleep.wait(60)
+        lines.stop(60)
+    assert ended.is_set()
+
+
 @pytest.mark.parametrize("work", [scheduler.Work.FIT, scheduler.Work.START])
 def test_lines_look_for_rows_less_often_only_while_many_fits_queue(work, monkeypatch, until):
     monkeypatch.setattr(scheduler, "GROUP_LINES", 2)

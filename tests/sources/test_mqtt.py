@@ -11,6 +11,8 @@ import pytest
 from benchmarks import mqtt_kills
 from monitor.chart.input.batch import Defect
 from monitor.errors import ConfigError
+from monitor.sources.mqtt.client import Message
+from monitor.sources.mqtt.repeats import Repeats
 from tests.sources.servers import START, PollingReader, Reader, record
 
 TAGS = {"weight": "press/weight", "pressure": "press/pressure"}
@@ -137,6 +139,17 @@ def test_broker_that_replays_more_than_is_stored_repeats_nothing(mosquitto, tmp_
     mosquitto.publish("rows", [record(2000), record(3, weight=2001)])
     with Reader(tmp_path, source, first.position) as second:
         assert second.weights_until(2001) == [2000, 2001]
+
+
+def test_every_position_knows_the_last_messages_though_most_of_it_seldom_changes():
+    messages = [Message("rows", str(n).encode(), n + 1, False, False, 0.0) for n in range(900)]
+    repeats, texts = Repeats({}), set()
+    for end in range(3, 901, 3):
+        assert repeats.sift(messages[end - 3 : end], np.zeros(3)).all()
+        texts.add((position := json.loads(json.dumps(repeats.state())))["earlier"])
+        last = messages[max(end - 512, 0) : end]
+        assert not Repeats(position).sift(last, np.zeros(len(last))).any()
+    assert len(texts) < 20
 
 
 def test_changed_topic_ends_the_old_subscription(mosquitto, tmp_path):

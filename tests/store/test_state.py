@@ -3,6 +3,8 @@
 from contextlib import closing
 from copy import deepcopy
 from dataclasses import replace
+from functools import partial
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -172,6 +174,46 @@ def test_resume_of_a_journal_that_now_gives_an_alert_reports_it(tmp_path):
     start = resume(file, Recovered(checkpoint, Batch.of(VALUES[240:265])), unchanged=False)
     assert [event.type for event in start.results.events] == ["alert_opened"]
     assert (start.results.first_row, list(start.results.flag_events())) == (265, [])
+
+
+def test_position_comes_back_whole_from_a_journal_that_holds_each_long_text_once(tmp_path):
+    start = resume(load_line(write_line(tmp_path)), None, unchanged=False)
+    random, texts = np.random.default_rng(0), ["a" * 900, "b" * 900]
+    with closing(Store()) as store:
+        ledger = StoreLedger(store, "press")
+        for row, count in enumerate([400, *[1] * 60]):
+            position = {"row": row} | ({"seen": texts[row // 9 % 2]} if random.random() < 0.9 else {})
+            position = None if row == 30 else position
+            batch = Batch.of(VALUES[:count] if count > 1 else VALUES[row : row + 1])
+            checkpoint = partial(lambda at: Checkpoint(start.line.state(), at, start.config), position)
+            ledger.commit(start.line.process(batch), batch, position, checkpoint)
+            assert StoreLedger(store, "press").recover().checkpoint.position == position
+            journal = [record.fields["position"] or {} for record in store.read("press")[1:]]
+            assert len(journal) < 20 or sum("seen" in each for each in journal) < len(journal) / 2
+        assert any(record.fields.get("same") for record in store.read("press"))
+
+
+def test_line_is_as_stored_only_under_the_same_file_and_version(tmp_path):
+    file, checkpoint = checkpoint_after(tmp_path, 300)
+    assert resume(file, Recovered(checkpoint, None), False).is_as_stored
+    edited = load_line(write_line(tmp_path, alerts="{sensitivity: low}"))
+    assert not resume(edited, Recovered(checkpoint, None), False).is_as_stored
+    load_dump(tmp_path, Path(__file__).with_name("format_4_state_4.sql").read_text())
+    with closing(Store(tmp_path)) as store:
+        assert not resume(file, StoreLedger(store, "press").recover(), True).is_as_stored
+
+
+def test_journal_that_is_carried_on_through_many_crashes_stays_short(tmp_path):
+    file, checkpoint = checkpoint_after(tmp_path, 240)
+    lengths = []
+    with closing(Store()) as store:
+        store.write(Write("press", to_bytes(checkpoint.stored()), True))
+        line = Line.restore(file, checkpoint.state)
+        for row in range(150):
+            ledger, batch = StoreLedger(store, "press"), Batch.of(VALUES[row : row + 1])
+            lengths.append(len(ledger.recover().rows))
+            ledger.commit(line.process(batch), batch, None, lambda: replace(checkpoint, state=line.state()))
+    assert 20 < max(lengths) < 100
 
 
 def save(folder, checkpoint):

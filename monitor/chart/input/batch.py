@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from monitor.arrays import Bools, Floats, Ints, Texts
+from monitor.frozen import frozen
 
 _EPOCH = datetime(1970, 1, 1)  # with no zone, which would take as long to write as the rest
 
@@ -48,7 +49,7 @@ class Columns:
     in_cycles: bool = False  # so a record whose variables are arrays is a row for each of their steps
 
 
-@dataclass(frozen=True)
+@frozen
 class Batch:
     """n rows of p variables, in arrival order. Every data row is here, the bad ones too."""
 

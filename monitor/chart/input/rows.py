@@ -1,18 +1,19 @@
 """Good rows that a chart holds on to."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
 
 from monitor.arrays import Bools, Floats, Ints
 from monitor.chart.state import Stored
+from monitor.frozen import frozen
 
 _MOST_PARTS = 64
 
 
-@dataclass(frozen=True)
+@frozen
 class Rows:
     """In arrival order, with enough about each to tell whether it came straight after the one before.
 

@@ -18,7 +18,7 @@ from monitor.chart.model.model import Model, ModelRecord, Reason
 from monitor.chart.model.preparation import Preparation
 from monitor.chart.model.progress import Progress
 from monitor.chart.model.remarks import blindness, examine, smallness
-from monitor.chart.model.schedule import Schedule
+from monitor.chart.model.schedule import Schedule, stagger
 from monitor.chart.model.twin import recentred
 from monitor.chart.output.batch_output import BatchOutput
 from monitor.chart.settings import DEFAULT_REFERENCE_ROWS, MOST_ROWS, LineSettings
@@ -139,6 +139,10 @@ class ModelHistory:
         self.preparation, self.progress.size = preparation, small_reference.full_size(self._settings, size)
         model, record = fit.model, self._record(fit, reason, row, output)
         self._start_from(record, model, model.window.before_the_stream() if from_file else model.window)
+        if len(rows) >= max(
+            self.progress.size, DEFAULT_REFERENCE_ROWS
+        ):  # a shorter one is to be renewed soon
+            self.progress.stagger = stagger(model.window.values[-self.progress.size :])
         for topic, warning in self.progress.warnings.items():
             if topic not in told:
                 output.event("warning", row, warning, {"topic": topic})
@@ -163,7 +167,7 @@ class ModelHistory:
         assert self.active
         progress = self.progress
         if progress.delay is None:
-            progress.rows, progress.elapsed = 0, elapsed
+            progress.rows, progress.stagger, progress.elapsed = 0, 0, elapsed
             if learnt is None or output.is_replay or learnt.numbers[-1] <= progress.last_fitted:
                 output.counters.refits["held"] += 1
                 return

@@ -13,6 +13,7 @@ class Progress:
     wanted: int | None = None  # during a Phase I of another length: the rows that it takes
     reason: Reason = "phase_one"  # of the next baseline
     rows: int = 0  # since Phase I began, or a refit last fell due
+    stagger: int = 0  # rows that a baseline's first refit waits longer, unless `refit.every` is given
     elapsed: float | None = None  # when a refit last fell due
     last_fitted: int = 0  # the window's newest row at the last fit
     delay: int | None = None  # rows until the refit that has fallen due takes effect

@@ -1,5 +1,6 @@
 """When a chart's next fit falls due: the end of Phase I, the growth of a small reference, or a refit."""
 
+import zlib
 from typing import NamedTuple
 
 import numpy as np
@@ -91,10 +92,21 @@ class Schedule(NamedTuple):
             return progress.delay
         if self.is_growing:
             return small_reference.rows_until_larger(self.settings, len(self.record.window)) - progress.rows
-        interval = progress.size if every is None else every.rows
+        interval = progress.size + progress.stagger if every is None else every.rows
         return interval - progress.rows if interval else None
 
     @property
     def _refit_seconds(self) -> float | None:
         refit = self.settings.refit
         return refit.every.seconds if refit.every and refit.is_on else None
+
+
+def stagger(reference: Floats) -> int:
+    """How far to put off the first refit, so that lines that start together refit apart: up to half its rows.
+
+    It is a checksum of how many variables turn at each row. So it is the same in a backtest, under another
+    name, in other units and with the columns in another order.
+    """
+    rises, falls = reference[1:] > reference[:-1], reference[1:] < reference[:-1]
+    turns = ((rises[1:] & falls[:-1]) | (falls[1:] & rises[:-1])).sum(axis=1)
+    return zlib.crc32(turns.astype(np.uint8).tobytes()) % (len(reference) // 2 + 1)

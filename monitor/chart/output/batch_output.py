@@ -1,6 +1,6 @@
 """Where a line and its charts write down what they make of a batch."""
 
-from dataclasses import dataclass, field
+from dataclasses import field
 from typing import Any
 
 from monitor.arrays import Floats, Ints, Texts
@@ -8,9 +8,10 @@ from monitor.chart.input.batch import Batch
 from monitor.chart.output.counters import Counters
 from monitor.chart.output.events import Change, Event, EventType
 from monitor.chart.output.results import Results
+from monitor.frozen import frozen
 
 
-@dataclass(frozen=True)
+@frozen
 class BatchOutput:
     results: Results
     counters: Counters

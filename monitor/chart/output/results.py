@@ -11,6 +11,7 @@ import numpy as np
 from monitor.arrays import Bools, Floats, Ints, Texts
 from monitor.chart.input.batch import censored_by_row, rfc3339
 from monitor.chart.output.events import Contribution, Event, describe
+from monitor.frozen import frozen
 
 if TYPE_CHECKING:  # it is slow to import
     from monitor.chart.model.model import ModelRecord
@@ -66,7 +67,7 @@ class JudgedCycle(NamedTuple):
     draw: Callable[[], dict[str, Any]]  # its verdict, its curves and their envelope, as JSON
 
 
-@dataclass(frozen=True)
+@frozen
 class Results:
     """One entry a row in each array, and what happened among those rows."""
 

@@ -13,7 +13,7 @@ from base64 import b64decode, b64encode
 from collections import deque
 from collections.abc import Sequence
 from hashlib import blake2b
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,22 +23,32 @@ from monitor.sources.mqtt.client import Message
 _REMEMBERED = 16_384
 _STORED = 512  # or the last few batches if they are more: their acknowledgements may not have arrived
 _BATCHES = 4
+_LATEST = 64  # are stored apart, so that the others stay one text, which a journal need not repeat
 _REPLAY_WAIT = 10.0  # a replay comes at once, so after this many idle seconds none is coming
 _FEW = 32  # messages
 _EDGE_FROM = 255  # of the oldest times that are remembered
 
 
+class _Earlier(NamedTuple):
+    digests: str
+    edge: float | None
+    wanted: int  # how many digests were to be stored
+    messages: int  # how many had come, up to the last of these
+
+
 class Repeats:
-    def __init__(self, state: dict[str, Any]) -> None:
+    def __init__(self, position: dict[str, Any]) -> None:
+        state, earlier = position.get("repeats", {}), position.get("earlier", "")
         self.guessed = 0  # messages that were taken for repeats by their time alone
-        self._digests = np.frombuffer(b64decode(state.get("digests", "")), "<u8")
+        self._digests = np.frombuffer(b64decode(earlier) + b64decode(state.get("digests", "")), "<u8")
         self._times: Floats = np.full(len(self._digests), state.get("edge"), np.float64)
         self._first: float | None = state.get("first")
         self._count: int = state.get("count", 0)
         self._session: int = state.get("session", 0)
         self._batches = deque([len(self._digests)], _BATCHES)
         self._replaying, self._resumed, self._waited = False, False, 0.0
-        self._state: dict[str, Any] | None = state
+        self._state: dict[str, Any] | None = {"repeats": state, "earlier": earlier}
+        self._earlier: _Earlier | None = None
 
     def connected(self, resumed: bool) -> None:
         self._replaying, self._resumed, self._waited = True, resumed, 0.0
@@ -68,15 +78,16 @@ class Repeats:
         return new
 
     def state(self) -> dict[str, Any]:
+        """Its part of the position."""
         if self._state is None:
-            kept = slice(-max(_STORED, sum(self._batches)), None)
-            self._state = {
-                "digests": b64encode(self._digests[kept].tobytes()).decode(),
-                "edge": _edge(self._times[kept]),
-                "first": self._first,
-                "count": self._count,
-                "session": self._session,
-            }
+            earlier, wanted = self._earlier, max(_STORED, sum(self._batches))
+            if earlier is None or earlier.wanted != wanted or self._count - earlier.messages > _LATEST:
+                digests, times = self._digests[-wanted:], self._times[-wanted:]
+                earlier = self._earlier = _Earlier(_text(digests), _edge(times), wanted, self._count)
+            latest = self._digests[len(self._digests) - (self._count - earlier.messages) :]
+            state = {"digests": _text(latest), "edge": earlier.edge, "first": self._first}
+            state |= {"count": self._count, "session": self._session}
+            self._state = {"repeats": state, "earlier": earlier.digests}
         return self._state
 
     def _forgotten(self, messages: Sequence[Message], times: Floats, unknown: Bools) -> Bools:
@@ -108,9 +119,13 @@ class Repeats:
         return blake2b(head.encode() + b"\0" + message.payload, digest_size=8).digest()
 
 
+def _text(digests: Any) -> str:
+    return b64encode(digests.tobytes()).decode()
+
+
 def _among(digests: Any, remembered: Any) -> Bools:
     if len(digests) <= _FEW:  # `isin` takes longer to choose its method
-        return np.asarray((digests[:, None] == remembered).any(axis=1))
+        return np.array([np.count_nonzero(remembered == each) for each in digests], bool)
     return np.isin(digests, remembered[np.isin(remembered, digests)])  # it sorts the second, and that is long
 
 

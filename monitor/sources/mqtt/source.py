@@ -35,7 +35,7 @@ class MqttSource:
         self._topics = settings.subscriptions
         obsolete = [topic for topic in position.get("topics", []) if topic not in self._topics]
         self._connection = Connection(settings, client_id, obsolete, passive)
-        self._repeats = Repeats(position.get("repeats", {}))
+        self._repeats = Repeats(position)
         self._reads = _what_is_read(settings, columns)
         self._payloads = self._payloads_for(
             columns, position["payloads"] if position.get("reads") == self._reads else {}
@@ -79,7 +79,7 @@ class MqttSource:
             "had_session": self._had_session,
             "reads": self._reads,
             "payloads": self._payloads.state(),
-            "repeats": self._repeats.state(),
+            **self._repeats.state(),
         }
 
     def acknowledge(self, results: Results) -> None:

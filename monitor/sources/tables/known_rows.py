@@ -45,14 +45,19 @@ class NewRows(NamedTuple):
 
 
 def dated(seconds: Floats) -> Floats:
+    return np.where(_is_dated(seconds), seconds, np.nan)
+
+
+def _is_dated(seconds: Floats) -> Bools:
     """A time from a start comes again with each run, and one far ahead would hide all later rows."""
-    return np.where((seconds >= LEAST_EPOCH) & (seconds < time.time() + _DAY), seconds, np.nan)
+    return (seconds >= LEAST_EPOCH) & (seconds < time.time() + _DAY)
 
 
 def _checksum(block: Block, row: int) -> int:
     """The same for a number as text and as a float, since a file's blocks are read in both ways."""
     assert block.header
-    cells = (block.cell(at, row) for at in range(len(block.columns)) if at not in block.header.times)
+    times = block.header.times
+    cells = [block.cell(at, row) for at in range(len(block.columns)) if at not in times]
     return zlib.crc32("\0".join(map(_spelt, cells)).encode())
 
 
@@ -103,8 +108,7 @@ class LastRows:
         return [self._newest, *self._last] if self._newest else []
 
     def add(self, name: str, block: Block, seconds: Floats) -> None:
-        seconds = dated(seconds)
-        if not len(known := np.flatnonzero(seconds == seconds)):
+        if not len(known := _is_dated(seconds).nonzero()[0]):
             return
         rows = {at: Row(float(seconds[at]), _checksum(block, at)) for at in known[-_LAST_ROWS:].tolist()}
         self._last = [*self._last, *rows.values()][-_LAST_ROWS:]
