@@ -60,8 +60,7 @@ def read_document(path: Path) -> Document:
     """Parse a line's file, or raise a `ConfigError` that says where it is not YAML."""
     text = _read_text(path)
     try:
-        _refuse_deep_nesting(path, text)
-        root = yaml.compose(text, Loader=yaml.SafeLoader)
+        root = _ShallowLoader(path, text).get_single_node()
     except yaml.MarkedYAMLError as error:
         marks = [mark.line + 1 for mark in (error.problem_mark, error.context_mark) if mark]
         problem = ", ".join(filter(None, [error.context, error.problem]))
@@ -111,13 +110,21 @@ def _read_text(path: Path) -> str:
     return re.sub(r"(?m)^[ \xa0]+|(?<=[:,-])\xa0+|\xa0+(?=[:#]|\r?$)", lambda gap: " " * len(gap[0]), text)
 
 
-def _refuse_deep_nesting(path: Path, text: str) -> None:
-    depth = 0
-    for event in yaml.parse(text, Loader=yaml.SafeLoader):
-        depth += isinstance(event, yaml.CollectionStartEvent) - isinstance(event, yaml.CollectionEndEvent)
-        if depth > _MOST_NESTING:
-            line = event.start_mark.line + 1 if event.start_mark else 1
-            raise ConfigError(f"{path}:{line}: nested more than {_MOST_NESTING} deep; check the brackets")
+class _ShallowLoader(yaml.SafeLoader):
+    """It refuses deep nesting before that can exhaust the stack."""
+
+    def __init__(self, path: Path, text: str) -> None:
+        super().__init__(text)
+        self._path, self._depth = path, 0
+
+    def get_event(self) -> Any:
+        event = super().get_event()  # type: ignore[no-untyped-call]
+        self._depth += isinstance(event, yaml.CollectionStartEvent)
+        self._depth -= isinstance(event, yaml.CollectionEndEvent)
+        if self._depth > _MOST_NESTING:
+            place = f"{self._path}:{event.start_mark.line + 1}"
+            raise ConfigError(f"{place}: nested more than {_MOST_NESTING} deep; check the brackets")
+        return event
 
 
 class _Builder:

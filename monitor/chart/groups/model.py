@@ -121,7 +121,7 @@ def remarks_on(record: ModelRecord) -> list[Remark]:
 
 
 def as_active(record: ModelRecord, parts: Model) -> ActiveModel:
-    return ActiveModel(record, parts, Baseline.fit(parts.window, parts.usual), record)
+    return ActiveModel(record, parts, Baseline.fit(parts), record)
 
 
 def _filled_in(rows: Rows) -> Rows:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from monitor.arrays import Bools, Floats
+from monitor.arrays import Floats
 from monitor.compiled import kernel
 
 BLOCK_ROWS = 250  # good rows; a statistic's peaks within a block mostly belong to one excursion
@@ -20,12 +20,11 @@ class PeakMemory:
         """
         self.peaks = peaks = np.ascontiguousarray(peaks[-_BLOCKS:], np.float32)
         self.usual: Floats = np.zeros(peaks.shape[1:])
-        stale = np.ones(self.usual.shape, bool)
         if earlier and len(earlier.peaks) == _BLOCKS:  # one block has come and one has gone
             self.usual[:] = earlier.usual
-            stale = np.maximum(peaks[-1], earlier.peaks[0]) >= earlier.usual
-        if len(peaks):
-            _rank(peaks.reshape(len(peaks), -1), self.usual.reshape(-1), stale.reshape(-1))
+            _rank(peaks, earlier.peaks[0], self.usual)
+        elif len(peaks):
+            _rank(peaks, peaks[0], self.usual)
 
     def with_block(self, peak: Floats) -> "PeakMemory":
         return PeakMemory(np.concatenate([self.peaks, peak[None]], dtype=np.float32), self)
@@ -38,18 +37,21 @@ class PeakMemory:
 
 
 @kernel(nogil=False)
-def _rank(peaks: Floats, usual: Floats, stale: Bools) -> None:
-    """Find the usual peak of the stale columns. Keeping only the highest few is far quicker than a sort."""
+def _rank(peaks: Floats, gone: Floats, usual: Floats) -> None:
+    """Find each usual peak that the newest block, or the one that has `gone`, has reached.
+
+    Keeping only the highest few is far quicker than a sort.
+    """
     highest = np.empty(len(peaks) // _ONE_IN + 1, np.float32)  # in rising order
-    for column in range(len(usual)):
-        if not stale[column]:
+    for side, column in np.ndindex(usual.shape):
+        if max(peaks[-1, side, column], gone[side, column]) < usual[side, column]:
             continue
         for k in range(len(highest)):
             highest[k] = 0
         for block in range(len(peaks)):
-            peak = peaks[block, column]
+            peak = peaks[block, side, column]
             if peak > highest[0]:
                 for k in range(1, len(highest)):
                     highest[k - 1] = min(max(highest[k - 1], peak), highest[k])
                 highest[-1] = max(highest[-1], peak)
-        usual[column] = highest[0]
+        usual[side, column] = highest[0]

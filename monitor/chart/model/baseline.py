@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 
 from monitor.arrays import Bools, Floats
-from monitor.chart.input.rows import Rows
+from monitor.chart.model.model import Model
 from monitor.chart.state import Stored
 from monitor.chart.transforms import made_up
 from monitor.chart.transforms.outliers import gauge_steps
@@ -17,7 +17,6 @@ from monitor.chart.transforms.summaries import (
     roughness,
     stretch_means,
     varies_by_stretch,
-    wandering,
 )
 from monitor.depth.deviations import Deviations
 
@@ -45,7 +44,8 @@ class Baseline:
 
     @classmethod
     @np.errstate(over="ignore", invalid="ignore")
-    def fit(cls, window: Rows, usual: Floats) -> Self:
+    def fit(cls, model: Model) -> Self:
+        window, usual = model.window, model.usual
         n, values = len(window), window.values
         deviations = Deviations.of(values)
         unit, away = deviations.unit, deviations.rows
@@ -59,7 +59,7 @@ class Baseline:
         moves = np.minimum(np.minimum(np.abs(np.diff(values, axis=0)), 1e300) / rough, REACH)
         levels, scatter = (stretch_means(each, min(LONG_ROWS, n - 1)) for each in (standard, moves))
         swing = np.array([np.abs(levels - standard.mean(axis=0)).max(axis=0), scatter.max(axis=0) - 1])
-        unsteady = np.array([varies_by_stretch(standard), varies_by_stretch(moves)]) & wandering(values).any()
+        unsteady = np.array([varies_by_stretch(standard), varies_by_stretch(moves)]) & model.wanders.any()
         return cls(
             deviations.median + standard.mean(axis=0) * spread * unit,
             np.where(moving, spread * unit, np.inf),

@@ -24,7 +24,7 @@ from monitor.chart.output.batch_output import BatchOutput
 from monitor.chart.settings import DEFAULT_REFERENCE_ROWS, MOST_ROWS, LineSettings
 from monitor.chart.state import Stored
 from monitor.chart.transforms.autoregression import choose_lags
-from monitor.chart.transforms.summaries import usual_range, wandering
+from monitor.chart.transforms.summaries import usual_range
 from monitor.errors import DataError
 
 LEAD_UP = 30  # rows before a fault is seen that are unlearnt: a shift of 1σ takes about that long to show
@@ -223,10 +223,10 @@ class ModelHistory:
             record = self._record(fit, reason, row, output)
             baseline = old.moved(
                 variables,
-                Baseline.fit(fit.model.window, fit.model.usual),
+                Baseline.fit(fit.model),
                 present,
                 steps,
-                wandering(fit.model.window.values) & bool(fit.model.lags),
+                fit.model.wanders & bool(fit.model.lags),
             )
             self.active = ActiveModel(record, fit.model, baseline, record)
             self.progress = Progress(
@@ -361,7 +361,7 @@ class ModelHistory:
     def _start_from(
         self, record: ModelRecord, model: Model, window: Rows, baseline: Baseline | None = None
     ) -> None:
-        self.active = ActiveModel(record, model, baseline or Baseline.fit(model.window, model.usual), record)
+        self.active = ActiveModel(record, model, baseline or Baseline.fit(model), record)
         with np.errstate(over="ignore", invalid="ignore"):
             warnings = {
                 finding.topic: str(finding)

@@ -54,11 +54,8 @@ class Model:
             gross_rows = gross_outliers(window.values)
             self.dynamics, self.points = Autoregression.fit(window, lags, gross_rows)
             if adaptive:
-                self.adaptation = Adaptation.fit(
-                    self.points,
-                    window.values,
-                    wandering(window.values) | (autocorrelation(window.values) > _PERSISTENT),
-                )
+                follows = self.wanders | (autocorrelation(window.values) > _PERSISTENT)
+                self.adaptation = Adaptation.fit(self.points, window.values, follows)
                 self.points, self.adapted = self.adaptation.apply(self.points, self.adapted)
         reference = Reference(self.points, resolution)
         with fitting(len(window), len(self.points) // (2 if settings.calibration == "split" else 1)):
@@ -79,6 +76,11 @@ class Model:
         if window.filled is not None:
             unread = window.filled.all(axis=0) & (window.values == window.values[0]).all(axis=0)
             self.unread = unread if unread.any() else None
+
+    @cached_property
+    def wanders(self) -> Bools:
+        """The variables whose level moves over hundreds of the window's rows."""
+        return wandering(self.window.values)
 
     @cached_property
     def filler(self) -> Filler:

@@ -10,7 +10,6 @@ from monitor.chart.model.history import LEAD_UP
 from monitor.chart.normal.judgements import Judgements
 from monitor.chart.normal.precedence import Proposal, Refusal
 from monitor.chart.statistics.protocol import Normal
-from monitor.chart.transforms.summaries import wandering
 
 # In σ, the shift that divides two levels: between long stretches, and added for one row. Smaller ones, or
 # half of these, would cut up healthy running; twice these would let a mix of levels double the range.
@@ -26,7 +25,7 @@ def the_present(
     model, baseline, _, _ = normal
     # Where refits have not followed, the model's is the narrower; else the baseline's may be.
     sigma = np.maximum(np.minimum(model.sigma, baseline.spread), baseline.step)
-    least = np.where(wandering(model.window.values), _WANDERING_SHIFT, _SHIFT)
+    least = np.where(model.wanders, _WANDERING_SHIFT, _SHIFT)
     with np.errstate(over="ignore", invalid="ignore", divide="ignore"):
         away = np.clip(np.nan_to_num((recent.values - model.usual[1]) / sigma), -_FAR, _FAR)
 

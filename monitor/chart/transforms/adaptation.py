@@ -11,7 +11,7 @@ from typing import Self
 import numpy as np
 
 from monitor.arrays import Bools, Floats
-from monitor.chart.transforms.summaries import varies_by_stretch
+from monitor.chart.transforms.summaries import quantile, varies_by_stretch
 from monitor.compiled import kernel
 
 _LEVEL_WEIGHT, _SCATTER_WEIGHT = 1 / 16, 1 / 6  # of the newest row
@@ -35,7 +35,7 @@ class Adaptation:
     @classmethod
     def fit(cls, residuals: Floats, values: Floats, wandering: Bools) -> Self:
         sizes = np.abs(residuals)
-        sizes = np.minimum(sizes, np.minimum(np.quantile(sizes, 0.995, axis=0), 1e300))
+        sizes = np.minimum(sizes, np.minimum(quantile(sizes, 0.995), 1e300))
         usual = sizes.mean(axis=0)
         level = wandering | (varies_by_stretch(residuals) & varies_by_stretch(values))
         scatter, moves = varies_by_stretch(sizes), usual > 0

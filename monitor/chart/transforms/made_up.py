@@ -4,7 +4,7 @@ import numpy as np
 
 from monitor.arrays import Bools, Floats
 from monitor.chart.transforms.outliers import gauge_steps
-from monitor.chart.transforms.summaries import roughness
+from monitor.chart.transforms.summaries import quantile, roughness
 from monitor.compiled import kernel
 
 _LEAST_ROWS, _MARGIN = 30, 10  # a run is made up from so many rows, and so many times a natural one
@@ -32,7 +32,7 @@ def limits(readings: Floats) -> Floats:
         if roughness(known)[0] > _FINE * step:
             natural = _longest_natural(held[ends], known[ends, 0])
             lines = straight[np.append(straight[1:] <= straight[:-1], True)]
-            if (usual := np.quantile(lines, 0.95)) <= _SMOOTH:
+            if (usual := float(quantile(lines, 0.95))) <= _SMOOTH:
                 found[1, j] = max(_MARGIN * usual, _LEAST_ROWS)
         if natural < len(readings) / _MARGIN:
             found[0, j] = max(_MARGIN * natural, _LEAST_ROWS)
@@ -53,7 +53,9 @@ def _longest_natural(lengths: Floats, values: Floats) -> float:
     """A process rests at 0, at the end of its scale, or at a value that it comes back to. A lone long run
     at any other value was an outage, and must not hide the next."""
     rests = (values == 0) | (values == values.min()) | (values == values.max())
-    natural = max(np.quantile(lengths, 0.95), lengths[rests].max())
+    natural = max(float(quantile(lengths, 0.95)), lengths[rests].max())
+    if natural == lengths.max():
+        return float(natural)
     lengths, values = lengths[lengths > natural], values[lengths > natural]
     order = np.lexsort((lengths, values))
     is_outdone = values[order][1:] == values[order][:-1]

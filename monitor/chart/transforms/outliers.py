@@ -43,7 +43,8 @@ def gauge_steps(values: Floats) -> Floats:
     """Each column's least difference between two values; 0 for a constant."""
     with np.errstate(over="ignore"):
         differences = np.diff(np.sort(values, axis=0), axis=0)
-    return np.asarray(np.nan_to_num(np.where(differences > 0, differences, np.inf).min(axis=0), posinf=0))
+    least = np.where(differences > 0, differences, np.inf).min(axis=0)
+    return np.where(least < np.inf, least, 0.0)
 
 
 def _start_of_group(sizes: Floats, steps: Floats) -> Floats:

@@ -1,5 +1,7 @@
 """Summaries of each column of rows in time order: its range, its roughness, and how it wanders."""
 
+import math
+
 import numpy as np
 from scipy.special import chdtri
 
@@ -14,6 +16,13 @@ def usual_range(values: Floats) -> Floats:
     """Values that occurred, so that they read like the user's own."""
     places = np.rint(np.array([0.025, 0.5, 0.975]) * (len(values) - 1)).astype(int)
     return np.asarray(np.sort(values, axis=0)[places])
+
+
+def quantile(values: Floats, share: float) -> Floats:
+    """`np.quantile` down the columns of finite values, to the last digit, and several times as fast."""
+    place, ordered = share * (len(values) - 1), np.sort(values.T).T
+    low, high, along = ordered[math.floor(place)], ordered[math.ceil(place)], place % 1
+    return np.asarray(low + (high - low) * along if along < 0.5 else high - (high - low) * (1 - along))
 
 
 def is_pass_fail(values: Floats) -> Bools:
@@ -48,7 +57,7 @@ def roughness(values: Floats) -> Floats:
 
 def pulled_in(deviations: Floats) -> Floats:
     """With no outlier much further out than the rest."""
-    reach = 2 * np.maximum(np.quantile(np.abs(deviations), 0.95, axis=0), 1)
+    reach = 2 * np.maximum(quantile(np.abs(deviations), 0.95), 1)
     return np.asarray(np.clip(deviations, -reach, reach))
 
 

@@ -38,6 +38,7 @@ _NUMBER = re.compile(
     r"(?:(?P<mark>[.,])(?P<fraction>\d*))?(?P<exponent>e[-+]?\d+)?",
     re.ASCII,
 )
+_PLAIN = re.compile(r"-?\d{1,99}\.(\d{1,2}|\d{4,99})", re.ASCII)  # most cells. 1.234 would be in doubt.
 _UNREADABLE = Numeral(defect=Defect.UNREADABLE)
 _CENSORED = {"<": BELOW, "≤": BELOW, "≦": BELOW, ">": ABOVE, "≥": ABOVE, "≧": ABOVE}
 
@@ -54,7 +55,7 @@ def split_unit(text: str) -> tuple[str, str]:
     >>> split_unit("6,43 m3/h"), split_unit("56%"), split_unit("1e5")
     (('6,43', 'm3/h'), ('56', '%'), ('1e5', ''))
     """
-    found = _WITH_UNIT.fullmatch(text.strip()) if len(text) < 60 else None
+    found = _WITH_UNIT.fullmatch(text.strip()) if len(text) < 60 and not _PLAIN.fullmatch(text) else None
     if not found or numeral_of(text).defect != Defect.UNREADABLE:
         return text, ""
     return found["amount"] or found["number"], found["before"] or found["after"]
@@ -65,6 +66,8 @@ def numeral_of(text: str) -> Numeral:
     >>> numeral_of("1.234,5").value, numeral_of("1,234").doubt, numeral_of("I/O Timeout").defect.name
     (1234.5, ',', 'MISSING')
     """
+    if _PLAIN.fullmatch(text):
+        return Numeral(float(text), Defect.NONE, ".")
     if len(text) > 400:
         return _UNREADABLE
     if not text.isascii():
