@@ -217,7 +217,8 @@ class Runner:
             # must not cost the line its models.
             batch = self._replaceable(source.read, _CHECK_SECONDS)
             yield None
-            if start.is_as_stored and not self._replica.shares(self.line_file):
+            # The last lines to start do commit, which tries the disk and applies the retention.
+            if start.is_as_stored and self.scheduler.is_behind and not self._replica.shares(self.line_file):
                 self.show(start.line.overview(), start.handling, with_rows=False)
             else:
                 yield from pipeline.commit(start.results)

@@ -107,12 +107,14 @@ class Scheduler:
             return max(quiet_seconds, 0.0005)
         return longest - time.monotonic() % longest  # idle lines wake together, and so share a transaction
 
-    def pause_after_rows(self) -> float:
-        """No time, unless many lines wait for a fit or to start.
+    @property
+    def is_behind(self) -> bool:
+        """Whether many lines wait for a fit or to start."""
+        return len(self._queued[Work.FIT]) + len(self._queued[Work.START]) > GROUP_LINES
 
-        The others then take their rows in fewer batches, which leaves the processor to those.
-        """
-        if len(self._queued[Work.FIT]) + len(self._queued[Work.START]) <= GROUP_LINES or self.stopping:
+    def pause_after_rows(self) -> float:
+        """While it is behind, lines take their rows in fewer batches, and leave the time to the rest."""
+        if not self.is_behind or self.stopping:
             return 0.0
         seconds = min(len(self._lines) * _SLOW_POLL_SECONDS_A_LINE, _LONGEST_SLOW_POLL)
         return seconds - time.monotonic() % seconds

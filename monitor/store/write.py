@@ -38,7 +38,6 @@ class Write:
     events: Sequence[EventRow] = ()
     models: Sequence[ModelRow] = ()
     rows: KeptRows | None = None  # a journal entry has them in its content too
-    # The next two come with a checkpoint only.
-    acknowledged: Mapping[int, dict[str, Any]] = field(default_factory=dict)
-    journalled: Sequence[KeptRows] | None = None  # the rows of the journal that it ends, if they are at hand
+    acknowledged: Mapping[int, dict[str, Any]] = field(default_factory=dict)  # only with a checkpoint
+    journalled: Sequence[KeptRows] | None = None  # the rows of the journal that a checkpoint ends, if at hand
     position: dict[str, Any] | None = None  # the source's, which the content has too

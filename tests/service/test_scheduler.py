@@ -250,6 +250,26 @@ def test_fit_process_that_has_died_is_replaced_unless_the_code_has_changed(monke
     assert caplog.text.count("has been upgraded") == 1
 
 
+@pytest.mark.parametrize("is_behind", [True, False])
+def test_start_from_a_journal_writes_a_checkpoint_unless_many_lines_wait(
+    start, monkeypatch, until, is_behind
+):
+    monkeypatch.setattr(scheduler.Scheduler, "is_behind", is_behind)
+    crashed, hand = start()
+    hand.feed(DATA[:300])
+    hand.feed(DATA[300:305])
+    hand.waiting.put(OSError("the cable was pulled"))
+    until(lambda: crashed.ended)
+    crashed.stop()
+    runner, hand = start(previous=crashed)
+    assert runner.settled.wait(60) and runner.status.overview.rows == 305
+    recovered = hand.feed(DATA[305:310])[0]
+    assert recovered.position == {"row": 310} and len(hand.store.read("press")) == 2 + is_behind
+    (unbroken := Line(runner.line_file)).process(DATA[:310])
+    resumed = resume(runner.line_file, StoreLedger(hand.store, "press").recover(), False).line
+    assert to_bytes(resumed.state()) == to_bytes(unbroken.state())
+
+
 def test_line_that_sleeps_long_ends_at_a_stop():
     ended = threading.Event()
 

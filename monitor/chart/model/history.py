@@ -17,7 +17,7 @@ from monitor.chart.model.fitting import Fit, as_data_error, fit_baseline, refit
 from monitor.chart.model.model import Model, ModelRecord, Reason
 from monitor.chart.model.preparation import Preparation
 from monitor.chart.model.progress import Progress
-from monitor.chart.model.remarks import blindness, examine, smallness
+from monitor.chart.model.reporting import baseline_warnings, renew_warnings, report_model
 from monitor.chart.model.schedule import Schedule, stagger
 from monitor.chart.model.twin import recentred
 from monitor.chart.output.batch_output import BatchOutput
@@ -238,7 +238,7 @@ class ModelHistory:
                 warnings=progress.warnings,
             )
             self.hold(window)
-            self._check_sight(row, output)
+            renew_warnings(self.progress.warnings, record, fit.model, self._settings, output)
         return bool(fit)
 
     def join_unread(self, row: int, output: BatchOutput) -> bool:
@@ -341,34 +341,15 @@ class ModelHistory:
 
     def _replace_model(self, fit: Fit, row: int, output: BatchOutput) -> None:
         assert self.active
-        self.active = self.active._replace(record=self._record(fit, "refit", row, output), model=fit.model)
-        self._check_sight(row, output)
-
-    def _check_sight(self, row: int, output: BatchOutput) -> None:
-        assert self.active
-        warned = self.progress.warnings.pop("blind", None)
-        if self.active.model.unread is None:
-            self.progress.warnings.pop("unread", None)
-        if self.progress.warnings.pop("small_reference", None) and self.schedule.is_small:
-            self.progress.warnings["small_reference"] = str(
-                next(smallness(self.active.record, self._settings))
-            )
-        for finding in blindness(self._settings.variables, self.active.model):
-            self.progress.warnings["blind"] = str(finding)
-            if not warned:
-                output.event("warning", row, str(finding), {"topic": "blind", "recipe": self._recipe})
+        record = self._record(fit, "refit", row, output)
+        self.active = self.active._replace(record=record, model=fit.model)
+        renew_warnings(self.progress.warnings, record, fit.model, self._settings, output)
 
     def _start_from(
         self, record: ModelRecord, model: Model, window: Rows, baseline: Baseline | None = None
     ) -> None:
         self.active = ActiveModel(record, model, baseline or Baseline.fit(model), record)
-        with np.errstate(over="ignore", invalid="ignore"):
-            warnings = {
-                finding.topic: str(finding)
-                for finding in examine(record, model, self._settings)
-                if finding.serious
-            }
-        old = self.progress
+        old, warnings = self.progress, baseline_warnings(record, model, self._settings)
         self.progress = Progress(
             old.size, last_fitted=int(window.numbers[-1]), baseline=record.number, warnings=warnings
         )
@@ -378,35 +359,7 @@ class ModelHistory:
         self.hold(window)
 
     def _record(self, fit: Fit, reason: Reason, row: int, output: BatchOutput) -> ModelRecord:
-        model, left_out, variables = fit.model, fit.left_out, self._settings.variables
-        output.counters.models += 1
-        record = ModelRecord(
-            number=output.counters.models,
-            recipe=self._recipe,
-            reason=reason,
-            row=row,
-            time=output.time_of(row),
-            variables=variables,
-            region=model.settings,
-            lags=model.lags,
-            figures=model.figures()
-            | ({"exact": False} if left_out or self._twin or reason == "accepted" else {}),
-            left_out=left_out,
-            left_out_readings=fit.left_out_readings,
-            window=model.window,
-            resolution=model.resolution,
-            adaptive=model.adaptation is not None,
-            dirty=tuple(variables[j] for j in fit.dirty),
-            conditions=tuple(self._settings.conditions),
-        )
-        output.results.models.append(record)
-        what = reason.replace("phase_one", "Phase I") + f" of {self._recipe}" * (self._recipe is not None)
-        message = (
-            f"model {record.number} ({what}): {len(model.window)} rows, cut-off {model.region.threshold_:.4g}"
-        )
-        message += f", {len(left_out)} gross outliers left out" * bool(left_out)
-        output.event("model", row, message, record.to_json())
-        return record
+        return report_model(fit, reason, row, self._settings, self._recipe, output, bool(self._twin))
 
     def hold(self, rows: Rows) -> None:
         """These are the window."""
