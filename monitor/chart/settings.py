@@ -136,7 +136,7 @@ class DynamicsSettings(Settings):
 class RefitSettings(Settings):
     every: RowsOrDuration | None = None
     """Good rows or a duration between refits, or never. Default: the reference's size; from 1,000
-    rows on, up to half as much again before the first refit."""
+    rows on, up to 500 more before the first refit."""
     window: RowCount | None = None
     """How many recent rows a refit uses. Default: the reference's size."""
     delay: Annotated[int, Field(ge=0, le=MOST_ROWS)] = 0

@@ -12,6 +12,8 @@ from monitor.chart.model.model import ModelRecord
 from monitor.chart.model.progress import Progress
 from monitor.chart.settings import MOST_ROWS, LineSettings
 
+_MOST_STAGGER = 500  # rows. Half of a long reference left real plants with a stale model, and more alerts.
+
 
 class Schedule(NamedTuple):
     settings: LineSettings
@@ -102,11 +104,11 @@ class Schedule(NamedTuple):
 
 
 def stagger(reference: Floats) -> int:
-    """How far to put off the first refit, so that lines that start together refit apart: up to half its rows.
+    """Rows by which the first refit is put off, so that lines that start together refit apart.
 
     It is a checksum of how many variables turn at each row. So it is the same in a backtest, under another
     name, in other units and with the columns in another order.
     """
     rises, falls = reference[1:] > reference[:-1], reference[1:] < reference[:-1]
     turns = ((rises[1:] & falls[:-1]) | (falls[1:] & rises[:-1])).sum(axis=1)
-    return zlib.crc32(turns.astype(np.uint8).tobytes()) % (len(reference) // 2 + 1)
+    return zlib.crc32(turns.astype(np.uint8).tobytes()) % (_MOST_STAGGER + 1)
