@@ -117,7 +117,9 @@ def test_restore_without_any_one_field_or_with_it_reshaped_is_refused(busy):
             continue  # made from an alert's contributions
         for change in (lambda value: [[value]]), (lambda value: {"field": {"field": value}}):
             assert is_refused(file, with_field(state, path, change)), path
-        if isinstance(path[-1], str) and not COLLECTIONS.intersection(path[-2:-1]):
+        if path[-1] == "stagger":  # an earlier state has none, and keeps its rows of refits
+            assert not is_refused(file, with_field(state, path, None))
+        elif isinstance(path[-1], str) and not COLLECTIONS.intersection(path[-2:-1]):
             assert is_refused(file, with_field(state, path, None)), path
         else:
             is_refused(file, with_field(state, path, None))

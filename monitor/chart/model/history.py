@@ -139,9 +139,7 @@ class ModelHistory:
         self.preparation, self.progress.size = preparation, small_reference.full_size(self._settings, size)
         model, record = fit.model, self._record(fit, reason, row, output)
         self._start_from(record, model, model.window.before_the_stream() if from_file else model.window)
-        if len(rows) >= max(
-            self.progress.size, DEFAULT_REFERENCE_ROWS
-        ):  # a shorter one is to be renewed soon
+        if len(rows) >= max(self.progress.size, DEFAULT_REFERENCE_ROWS):  # a short one is not kept for longer
             self.progress.stagger = stagger(model.window.values[-self.progress.size :])
         for topic, warning in self.progress.warnings.items():
             if topic not in told:

@@ -12,7 +12,7 @@ from monitor.chart.model.model import ModelRecord
 from monitor.chart.model.progress import Progress
 from monitor.chart.settings import MOST_ROWS, LineSettings
 
-_MOST_STAGGER = 500  # rows. Half of a long reference left real plants with a stale model, and more alerts.
+_MOST_STAGGER = 500  # rows; a longer wait leaves a plant that wanders with a stale model
 
 
 class Schedule(NamedTuple):
