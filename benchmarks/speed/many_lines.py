@@ -40,7 +40,7 @@ SOURCES: dict[str, Callable[[Path], AbstractContextManager[Feeder | None]]] = {
 
 
 def measure(runs: int) -> Iterator[Ratio]:
-    """One run each: a percentile of 750,000 rows needs no second."""
+    """One run each, because a run takes three minutes."""
     for source in SOURCES:
         work, found = f"{LINES} lines, {source}", load(source, together=True)
         yield Ratio(f"{work}: 99%", "the limit", found["delay"], 0.5, 1)

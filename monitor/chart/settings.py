@@ -135,8 +135,8 @@ class DynamicsSettings(Settings):
 
 class RefitSettings(Settings):
     every: RowsOrDuration | None = None
-    """Good rows or a duration between refits, or never. Default: the reference's size; from 1,000
-    rows on, up to 500 more before the first refit."""
+    """Good rows or a duration between refits, or never. Default: the reference's size. After a reference
+    of 1,000 rows or more, the first refit then waits up to 500 rows longer."""
     window: RowCount | None = None
     """How many recent rows a refit uses. Default: the reference's size."""
     delay: Annotated[int, Field(ge=0, le=MOST_ROWS)] = 0

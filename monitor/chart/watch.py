@@ -74,7 +74,6 @@ class Watch:
         """After any change to the model, the baseline or the sensitivity. The statistics carry on."""
         self.statistics.normal = self._normal(active)
         self._sigma = np.where(active.baseline.spread < 1e300, active.baseline.spread, 0)
-        self._chosen = tuple(map(tuple, active.baseline.chosen.tolist()))
         self.calibrator.calibrate(self.sensitivity)
         self.stuck.expect(active.baseline, self.sensitivity.alerts.stuck_rows)
         self.resolution.expect(active.baseline)
@@ -107,7 +106,7 @@ class Watch:
         """For each variable: its level over the last few hundred rows, and the chosen median and σ."""
         baseline = self.statistics.normal.baseline
         level = baseline.centre + self.states[Creep.name][0] * self._sigma
-        return tuple(level.tolist()), *self._chosen
+        return tuple(map(tuple, (level.tolist(), *baseline.chosen.tolist())))
 
     def findings(self, now: AlertContext, in_alert: bool) -> list[Finding]:
         if not self.crossings.side.any():

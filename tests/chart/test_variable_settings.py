@@ -63,9 +63,9 @@ def test_direction_and_min_change_give_the_same_in_any_batches():
     values[2000:2600, 1] += np.linspace(1, 8, 600)
     values[3000, :] = 1e308
     variables = {"a": {"direction": "high"}, "b": {"min_change": 4}, "c": None}
-    line = line_of(variables, dynamics={"lags": 1})
+    line = line_of(variables, dynamics={"lags": 1}, refit={"every": 1000})
     assert_alike_in_any_batches(line, Batch.of(values))
-    assert set(raised(line, 0, 2900)) == {"b"}
+    assert raised(line, 0, 2900) == ["b"]
 
 
 def test_specification_is_counted_apart_from_flags_and_kept_columns_stay_text():

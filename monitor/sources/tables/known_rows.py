@@ -56,8 +56,7 @@ def _is_dated(seconds: Floats) -> Bools:
 def _checksum(block: Block, row: int) -> int:
     """The same for a number as text and as a float, since a file's blocks are read in both ways."""
     assert block.header
-    times = block.header.times
-    cells = [block.cell(at, row) for at in range(len(block.columns)) if at not in times]
+    cells = (block.cell(at, row) for at in range(len(block.columns)) if at not in block.header.times)
     return zlib.crc32("\0".join(map(_spelt, cells)).encode())
 
 
